@@ -1,0 +1,1 @@
+"""Validated space-time kriging maps from satellite scenes or station tables."""

@@ -1,0 +1,28 @@
+"""A recipe for one model that a study fits and compares."""
+
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from krigflow.fitting.result import Fit
+    from krigflow.geometry.points import Observations
+    from krigflow.kriging.interface import Method
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`fitter` names a function as `module:function` within krigflow; `options` are its keywords.
+
+    The recipe is plain data, so that Snakemake can track it and the DAG can be built without
+    importing any numerical code. `name` is used in file names.
+    """
+
+    name: str
+    fitter: str
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def fit(self, observations: "Observations") -> "Fit[Method]":
+        """Fit the model. Validation calls this again on each training set."""
+        module, function = self.fitter.split(":")
+        return getattr(import_module(f"krigflow.{module}"), function)(observations, **self.options)

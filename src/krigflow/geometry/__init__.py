@@ -1,0 +1,1 @@
+"""Coordinate planes, grids, the time axis and sets of points."""

@@ -1,0 +1,120 @@
+"""North-up pixel grids and windows into them."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from krigflow.arrays import Floats, Integers, Mask
+from krigflow.errors import KrigflowError
+
+MAX_PIXELS = 2_000_000_000
+
+
+class Window(NamedTuple):
+    """A rectangle of pixels. It may reach outside its grid."""
+
+    row: int
+    column: int
+    height: int
+    width: int
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        """The window as an index into an array of the whole grid."""
+        return slice(self.row, self.row + self.height), slice(self.column, self.column + self.width)
+
+    def padded(self, margin: int) -> "Window":
+        """The window with `margin` more pixels on every side."""
+        row, column, height, width = self
+        return Window(row - margin, column - margin, height + 2 * margin, width + 2 * margin)
+
+    def within(self, other: "Window") -> "Window":
+        """The part that lies inside `other`; its height or width is 0 if there is none."""
+        row, column = max(self.row, other.row), max(self.column, other.column)
+        bottom = min(self.row + self.height, other.row + other.height)
+        right = min(self.column + self.width, other.column + other.width)
+        return Window(row, column, max(bottom - row, 0), max(right - column, 0))
+
+    def relative_to(self, other: "Window") -> "Window":
+        """The same pixels, counted from the corner of `other`."""
+        return self._replace(row=self.row - other.row, column=self.column - other.column)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Pixels counted from the north-west corner. `crs` is WKT, an authority code or `local`."""
+
+    crs: str
+    west: float
+    north: float
+    pixel_width: float
+    pixel_height: float
+    width: int
+    height: int
+
+    def __post_init__(self) -> None:
+        if self.width * self.height > MAX_PIXELS:
+            raise KrigflowError(
+                f"A grid of {self.width:,} x {self.height:,} pixels is over the limit of "
+                f"{MAX_PIXELS:,}. Use a coarser resolution or a smaller area."
+            )
+
+    @classmethod
+    def covering(
+        cls, crs: str, bounds: tuple[float, float, float, float], resolution: float
+    ) -> "Grid":
+        """The smallest grid with edges on multiples of `resolution` that holds `bounds`."""
+        west, south = (math.floor(edge / resolution + 1e-9) for edge in bounds[:2])
+        east, north = (math.ceil(edge / resolution - 1e-9) for edge in bounds[2:])
+        width, height = max(east - west, 1), max(north - south, 1)
+        return cls(
+            crs, west * resolution, north * resolution, resolution, resolution, width, height
+        )
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east, north."""
+        east = self.west + self.width * self.pixel_width
+        return self.west, self.north - self.height * self.pixel_height, east, self.north
+
+    @property
+    def whole(self) -> Window:
+        """The window of every pixel."""
+        return Window(0, 0, self.height, self.width)
+
+    def windows(self, size: int = 512) -> list[Window]:
+        """Tiles of at most `size` pixels a side, row by row."""
+        return [
+            Window(row, column, size, size).within(self.whole)
+            for row in range(0, self.height, size)
+            for column in range(0, self.width, size)
+        ]
+
+    def cut(self, window: Window) -> "Grid":
+        """The grid of one window."""
+        west = self.west + window.column * self.pixel_width
+        north = self.north - window.row * self.pixel_height
+        return Grid(
+            self.crs, west, north, self.pixel_width, self.pixel_height, window.width, window.height
+        )
+
+    def centres(self, rows: Integers, columns: Integers) -> tuple[Floats, Floats]:
+        """The x and y of pixel centres."""
+        return (
+            self.west + (columns + 0.5) * self.pixel_width,
+            self.north - (rows + 0.5) * self.pixel_height,
+        )
+
+    def window_centres(self, window: Window) -> tuple[Floats, Floats]:
+        """The x and y of every pixel centre of a window, flat and row by row."""
+        rows, columns = np.indices((window.height, window.width)).reshape(2, -1)
+        return self.centres(rows + window.row, columns + window.column)
+
+    def locate(self, x: Floats, y: Floats) -> tuple[Integers, Integers, Mask]:
+        """The row and column of the pixel under each point, and whether it is on the grid."""
+        rows = np.floor((self.north - y) / self.pixel_height).astype(np.int64)
+        columns = np.floor((x - self.west) / self.pixel_width).astype(np.int64)
+        inside = (rows >= 0) & (rows < self.height) & (columns >= 0) & (columns < self.width)
+        return rows, columns, inside

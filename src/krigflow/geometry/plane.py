@@ -1,0 +1,99 @@
+"""The plane on which all distances are measured."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from krigflow.arrays import Floats
+from krigflow.errors import KrigflowError, note, warn
+
+if TYPE_CHECKING:
+    import pyproj
+
+LOCAL = "local"
+EARTH_RADIUS = 6_371_000.0
+TOLERATED_SCALE_ERROR = 0.02
+
+
+def parse_crs(crs: str) -> "pyproj.CRS":
+    """The CRS that a code or WKT names."""
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise KrigflowError(
+            f"'{crs}' is not a known CRS. Give a code such as EPSG:4326 (longitude and latitude), "
+            "or 'local' for plain planar coordinates."
+        ) from None
+
+
+def is_geographic(crs: str) -> bool:
+    """Whether coordinates in `crs` are longitude and latitude."""
+    return crs != LOCAL and parse_crs(crs).is_geographic
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The user's CRS and, if it is geographic, the centre of its azimuthal equidistant plane."""
+
+    crs: str = LOCAL
+    centre: tuple[float, float] | None = None
+    unit: str = "units"
+
+    @classmethod
+    def around(cls, crs: str, x: Floats, y: Floats) -> "Plane":
+        """The plane for data at `x`, `y`: the CRS itself, or for degrees one centred on them."""
+        if crs == LOCAL:
+            return cls()
+        parsed = parse_crs(crs)
+        if not parsed.is_geographic:
+            unit = parsed.axis_info[0].unit_name
+            return cls(crs, None, "m" if unit in ("metre", "meter") else unit)
+        # The mean direction, unlike the mean longitude, is right across 180 degrees.
+        lon, lat = np.radians(x), np.radians(y)
+        a, b = np.mean(np.cos(lat) * np.cos(lon)), np.mean(np.cos(lat) * np.sin(lon))
+        centre = np.degrees([np.arctan2(b, a), np.arctan2(np.mean(np.sin(lat)), np.hypot(a, b))])
+        plane = cls(crs, (round(float(centre[0]), 4), round(float(centre[1]), 4)), "m")
+        angle = float(np.max(np.hypot(*plane.project(x, y)))) / EARTH_RADIUS
+        error = 1 / np.sinc(angle / np.pi) - 1
+        note(
+            "Longitude and latitude were projected to an azimuthal equidistant plane centred at "
+            f"{centre[0]:.2f}, {centre[1]:.2f}; distances are in metres."
+        )
+        if error > TOLERATED_SCALE_ERROR:
+            warn(
+                f"The data span so much of the globe that distances at the edge are up to "
+                f"{error:.0%} too long. Split the study into regions if that matters."
+            )
+        return plane
+
+    @cached_property
+    def _transformer(self) -> "pyproj.Transformer":
+        import pyproj
+        from pyproj.crs.coordinate_operation import AzimuthalEquidistantConversion
+
+        lon, lat = self.centre or (0.0, 0.0)
+        source = parse_crs(self.crs)
+        conversion = AzimuthalEquidistantConversion(lat, lon)
+        target = pyproj.crs.ProjectedCRS(conversion, geodetic_crs=source)
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+    def project(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """From the user's coordinates to the plane."""
+        return self._move(x, y, "FORWARD")
+
+    def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """From the plane to the user's coordinates."""
+        return self._move(x, y, "INVERSE")
+
+    def _move(self, x: Floats, y: Floats, direction: str) -> tuple[Floats, Floats]:
+        x, y = np.asarray(x, float), np.asarray(y, float)
+        if self.centre is None:
+            return x, y
+        # pyproj takes a one-element array for a scalar, but not a list.
+        a, b = (x.tolist(), y.tolist()) if x.size == 1 else (x, y)
+        moved = self._transformer.transform(a, b, direction=direction)
+        return np.asarray(moved[0]), np.asarray(moved[1])

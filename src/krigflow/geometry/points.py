@@ -1,0 +1,129 @@
+"""Places in space and time, and the values observed at them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from krigflow.arrays import Floats, Integers
+from krigflow.geometry.timeaxis import TimeUnit
+
+
+def _pick(array: NDArray[Any] | None, index: Any) -> NDArray[Any] | None:
+    return None if array is None else array[index]
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Planar coordinates, with a time and covariate values where the problem has them.
+
+    `variable` numbers the variable measured at each point in cokriging; none means 0, the primary.
+    """
+
+    x: Floats
+    y: Floats
+    t: Floats | None = None
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    variable: Integers | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def xy(self) -> Floats:
+        """The coordinates as two columns."""
+        return np.column_stack([self.x, self.y])
+
+    @property
+    def times(self) -> Floats:
+        """`t`, or zeros where there is no time."""
+        return np.zeros(len(self)) if self.t is None else self.t
+
+    @property
+    def variables(self) -> Integers:
+        """`variable`, or zeros where there is only the primary."""
+        return np.zeros(len(self), np.int64) if self.variable is None else self.variable
+
+    def take(self, index: Any) -> "Points":
+        """The points chosen by a mask, a slice or positions."""
+        return Points(
+            self.x[index],
+            self.y[index],
+            _pick(self.t, index),
+            {name: values[index] for name, values in self.covariates.items()},
+            _pick(self.variable, index),
+        )
+
+    def at_time(self, t: float | None) -> "Points":
+        """The same places, all at time `t`."""
+        return replace(self, t=None if t is None else np.full(len(self), float(t)))
+
+    def sites(self) -> tuple["Points", Integers]:
+        """The distinct places, without time, and the position of each point among them."""
+        _, first, site = np.unique(self.x + 1j * self.y, return_index=True, return_inverse=True)
+        return self.take(first).at_time(None), site
+
+
+@dataclass(frozen=True, eq=False)
+class SoftData:
+    """Values known only to lie in `lower`..`upper`, or as a `mean` and `sd`.
+
+    The pair that a value does not use is NaN; an open end of an interval is infinite.
+    """
+
+    points: Points
+    lower: Floats
+    upper: Floats
+    mean: Floats
+    sd: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Finite values at distinct points.
+
+    `error_variance` is each value's own measurement error. `secondary` holds other variables,
+    measured anywhere, and `soft` the uncertain values of this one; `take` leaves both whole.
+    """
+
+    points: Points
+    values: Floats
+    time_unit: TimeUnit = "days"
+    station: NDArray[Any] | None = None
+    error_variance: Floats | None = None
+    secondary: Mapping[str, "Observations"] = field(default_factory=dict)
+    soft: SoftData | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, index: Any) -> "Observations":
+        """The observations chosen by a mask, a slice or positions."""
+        return replace(
+            self,
+            points=self.points.take(index),
+            values=self.values[index],
+            station=_pick(self.station, index),
+            error_variance=_pick(self.error_variance, index),
+        )
+
+    def panel(self) -> "Panel":
+        """The observations as a table of sites by times."""
+        sites, site = self.points.sites()
+        times, time = np.unique(self.points.times, return_inverse=True)
+        values = np.full((len(sites), len(times)), np.nan)
+        values[site, time] = self.values
+        return Panel(sites, times, values, site, time)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Sites by times, NaN where missing. Observation `i` is `values[site[i], time[i]]`."""
+
+    sites: Points
+    times: Floats
+    values: Floats
+    site: Integers
+    time: Integers

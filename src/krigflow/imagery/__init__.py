@@ -1,0 +1,1 @@
+"""From satellite scenes to one raster of the variable per date."""

@@ -1,0 +1,60 @@
+"""krigflow's own CSV files: UTF-8, ISO dates, exact numbers, and text that stays text."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from krigflow.geometry.timeaxis import iso
+from krigflow.io.atomic import PathLike, atomic
+
+# Spreadsheets run a cell that starts like this as a formula; a leading apostrophe stops them.
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+
+
+def _is_risky(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_FORMULA.match(cell)) and not _NUMBER.fullmatch(cell)
+
+
+def _protect(cell: Any) -> Any:
+    return f"'{cell}" if _is_risky(cell) else cell
+
+
+def _restore(cell: Any) -> Any:
+    return cell[1:] if _is_risky(cell) and cell.startswith("'") else cell
+
+
+def _map_text(table: pd.DataFrame, function: Callable[[Any], Any]) -> pd.DataFrame:
+    table = table.rename(columns=function)
+    for position, dtype in enumerate(table.dtypes):
+        column = table.iloc[:, position]
+        if dtype.kind == "O" and any(map(_is_risky, column.unique())):
+            table.isetitem(position, column.map(function))
+    return table
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a table without its index."""
+    table = _map_text(table, _protect)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "M":
+            column = table.iloc[:, position]
+            table.isetitem(position, pd.Series(iso(column), column.index).where(column.notna()))
+    with atomic(path) as partial:
+        table.to_csv(partial, index=False, lineterminator="\n")
+
+
+def read_csv(path: PathLike, text: Iterable[str] = ()) -> pd.DataFrame:
+    """Read what `write_csv` wrote. `time` becomes dates; `station` and `text` columns stay text."""
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(["station", *text], str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+    )
+    if "time" in table:
+        table["time"] = pd.to_datetime(table["time"], format="ISO8601").astype("datetime64[s]")
+    return _map_text(table, _restore)

@@ -1,0 +1,113 @@
+"""krigflow's own GeoTIFFs: north-up, tiled, float32, NaN where missing."""
+
+import errno
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import rasterio.windows
+from rasterio.transform import Affine
+
+from krigflow.arrays import Floats
+from krigflow.geometry.grid import Grid, Window
+from krigflow.geometry.plane import LOCAL
+from krigflow.io.atomic import PathLike, atomic
+
+BLOCK = 256
+CACHE_BYTES = 128 * 2**20  # GDAL's default is a share of the node's memory, not of the job's
+
+
+def affine(grid: Grid) -> Affine:
+    """The transform from pixel corners to coordinates."""
+    return Affine(grid.pixel_width, 0, grid.west, 0, -grid.pixel_height, grid.north)
+
+
+def _gdal_window(window: Window) -> rasterio.windows.Window:
+    return rasterio.windows.Window(window.column, window.row, window.width, window.height)
+
+
+def read_grid(path: PathLike) -> Grid:
+    """The grid of a north-up raster."""
+    with rasterio.open(Path(path)) as source:
+        crs = source.crs.to_wkt() if source.crs else LOCAL
+        t = source.transform
+        return Grid(crs, t.c, t.f, t.a, -t.e, source.width, source.height)
+
+
+def read_window(path: PathLike, window: Window | None = None, band: int = 1) -> Floats:
+    """One band within a window, by default all of it; NaN beyond the raster's edge."""
+    with rasterio.open(Path(path)) as source:
+        whole = Window(0, 0, source.height, source.width)
+        window = window or whole
+        inside = window.within(whole)
+        values = np.full((window.height, window.width), np.nan, np.float32)
+        if inside.height and inside.width:
+            part = source.read(band, window=_gdal_window(inside))
+            values[inside.relative_to(window).slices] = part
+        return values
+
+
+def read_overview(path: PathLike, side: int, band: int = 1) -> Floats:
+    """One band, thinned to at most `side` pixels a side."""
+    with rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES), rasterio.open(Path(path)) as source:
+        step = -(-max(source.shape) // side)
+        shape = (-(-source.height // step), -(-source.width // step))
+        return np.asarray(source.read(band, out_shape=shape), np.float32)
+
+
+@contextmanager
+def create_raster(
+    path: PathLike, grid: Grid, bands: Sequence[str], tags: Mapping[str, str] | None = None
+) -> Iterator[Callable[[Window, Floats], None]]:
+    """Give `write(window, values)`, where `values` is (band, row, column) or one band's rows."""
+    with atomic(path) as partial, rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+        with rasterio.open(
+            partial,
+            "w",
+            driver="GTiff",
+            width=grid.width,
+            height=grid.height,
+            count=len(bands),
+            dtype="float32",
+            nodata=np.nan,
+            crs=None if grid.crs == LOCAL else grid.crs,
+            transform=affine(grid),
+            tiled=True,
+            blockxsize=BLOCK,
+            blockysize=BLOCK,
+            interleave="band",
+            compress="deflate",
+            zlevel=1,
+            predictor=3,
+            bigtiff="if_safer",
+        ) as target:
+            target.descriptions = tuple(bands)
+            target.update_tags(**(tags or {}))
+
+            def write(window: Window, values: Floats) -> None:
+                shaped = np.asarray(values, np.float32).reshape(-1, window.height, window.width)
+                target.write(shaped, window=_gdal_window(window))
+
+            yield write
+        if not _is_whole(partial):
+            raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+
+def _is_whole(path: Path) -> bool:
+    """Whether every block lies within the file: GDAL does not raise when its last flush fails."""
+    size = path.stat().st_size
+    try:
+        with rasterio.open(path) as source:
+            for band in source.indexes:
+                for (row, column), _ in source.block_windows(band):
+                    offset, length = (
+                        int(source.get_tag_item(f"BLOCK_{key}_{column}_{row}", "TIFF", band) or 0)
+                        for key in ("OFFSET", "SIZE")
+                    )
+                    if not offset or not length or offset + length > size:
+                        return False
+    except rasterio.errors.RasterioIOError:
+        return False
+    return True

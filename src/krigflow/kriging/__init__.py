@@ -1,0 +1,1 @@
+"""One kriging formulation and its solvers."""

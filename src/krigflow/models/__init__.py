@@ -1,0 +1,1 @@
+"""Covariance models, trends and transforms, as frozen dataclasses."""

@@ -1,0 +1,181 @@
+"""Space-time covariance models. Each refuses parameters that would make it invalid."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from krigflow.arrays import Floats
+from krigflow.geometry.points import Points
+from krigflow.models.base import CovarianceModel, Lag, require
+from krigflow.models.spatial import Variogram
+
+
+def _require_part(name: str, part: Variogram) -> None:
+    require(part.bounded, f"The {name} part needs a sill; replace its power structure.")
+    require(name == "time" or part.planar, f"A periodic structure is not valid in the {name} part.")
+    require(
+        not part.measurement_error,
+        f"Give measurement_error for the whole space-time model, not for its {name} part.",
+    )
+
+
+@dataclass(frozen=True)
+class SpaceTimeModel(CovarianceModel):
+    """A covariance of distance and time lag, and the noise of its observations."""
+
+    measurement_error: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        require(self.measurement_error >= 0, "measurement_error is a variance; use 0 or more.")
+        for name, part in vars(self).items():
+            if isinstance(part, Variogram):
+                _require_part(name, part)
+
+    def noise_at(self, points: Points) -> Floats:
+        return np.full(len(points), self.measurement_error)
+
+
+@dataclass(frozen=True)
+class MarginalModel(SpaceTimeModel):
+    """`k1 Cs Ct + k2 Cs + k3 Ct`: the form that the panel solver takes."""
+
+    space: Variogram
+    time: Variogram
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        """k1, k2 and k3."""
+        raise NotImplementedError
+
+    def covariance(self, dx: Lag, dy: Lag = 0.0, dt: Lag = 0.0) -> Floats:
+        k1, k2, k3 = self.weights
+        space, time = self.space.covariance(dx, dy), self.time.covariance(dt)
+        return space * (k1 * time + k2) + k3 * time
+
+    def describe(self) -> str:
+        return f"space: {self.space.describe()}; time: {self.time.describe()}"
+
+
+@dataclass(frozen=True)
+class Separable(MarginalModel):
+    """`Cs Ct`. The sill is the product of the parts' sills; by custom that of time is 1."""
+
+    type: Literal["separable"] = field(default="separable", repr=False, kw_only=True)
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        return 1.0, 0.0, 0.0
+
+
+@dataclass(frozen=True)
+class Sum(MarginalModel):
+    """`Cs + Ct`. Only semi-definite: on a panel it needs a `measurement_error`."""
+
+    type: Literal["sum"] = field(default="sum", repr=False, kw_only=True)
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        return 0.0, 1.0, 1.0
+
+
+@dataclass(frozen=True)
+class ProductSum(MarginalModel):
+    """The generalized product-sum `gs + gt - k gs gt`, whose parts are its marginal variograms.
+
+    It is admissible for 0 < k <= 1 / max(Ss, St), where the sills include the nuggets.
+
+    >>> model = ProductSum.from_sill(Variogram(nugget=0.035), Variogram(nugget=0.0075), 0.04)
+    >>> round(model.k, 5), round(model.k_limit, 5)
+    (9.52381, 28.57143)
+    """
+
+    k: float
+    type: Literal["product_sum"] = field(default="product_sum", repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(min(self.space.sill, self.time.sill) > 0, "Both parts need a positive sill.")
+        require(
+            0 < self.k <= self.k_limit * (1 + 1e-12),
+            f"k is {self.k:.6g}, outside 0 < k <= {self.k_limit:.6g}: the global sill must be at "
+            f"least {1 / self.k_limit:.6g} and below {self.space.sill + self.time.sill:.6g}.",
+        )
+
+    @classmethod
+    def from_sill(cls, space: Variogram, time: Variogram, sill: float) -> "ProductSum":
+        """The model with these marginals and this global sill."""
+        return cls(space, time, (space.sill + time.sill - sill) / (space.sill * time.sill))
+
+    @classmethod
+    def from_components(cls, space: Variogram, time: Variogram, k: float) -> "ProductSum":
+        """The model `Cs + Ct + k Cs Ct`, which is gstat's `productSum`."""
+        a, b = 1 + k * time.sill, 1 + k * space.sill
+        return cls(space.scaled(a), time.scaled(b), k / (a * b))
+
+    @property
+    def k_limit(self) -> float:
+        """The largest admissible k."""
+        return 1 / max(self.space.sill, self.time.sill)
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        k = self.k
+        return k, max(1 - k * self.time.sill, 0.0), max(1 - k * self.space.sill, 0.0)
+
+    def describe(self) -> str:
+        return f"{super().describe()}; k {self.k:.4g} ({self.k / self.k_limit:.0%} of its limit)"
+
+
+@dataclass(frozen=True)
+class Metric(SpaceTimeModel):
+    """`Cj(sqrt(h^2 + (speed u)^2))`: `speed` is the distance that one time unit is worth."""
+
+    joint: Variogram
+    speed: float
+    type: Literal["metric"] = field(default="metric", repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require_joint(self.joint, self.speed)
+
+    def covariance(self, dx: Lag, dy: Lag = 0.0, dt: Lag = 0.0) -> Floats:
+        return _joint_covariance(self.joint, self.speed, dx, dy, dt)
+
+    def describe(self) -> str:
+        return f"joint: {self.joint.describe()}; speed {self.speed:.4g}"
+
+
+@dataclass(frozen=True)
+class SumMetric(SpaceTimeModel):
+    """`Cs(h) + Ct(u) + Cj(sqrt(h^2 + (speed u)^2))`."""
+
+    space: Variogram
+    time: Variogram
+    joint: Variogram
+    speed: float
+    type: Literal["sum_metric"] = field(default="sum_metric", repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require_joint(self.joint, self.speed)
+
+    def covariance(self, dx: Lag, dy: Lag = 0.0, dt: Lag = 0.0) -> Floats:
+        joint = _joint_covariance(self.joint, self.speed, dx, dy, dt)
+        return self.space.covariance(dx, dy) + self.time.covariance(dt) + joint
+
+    def describe(self) -> str:
+        return (
+            f"space: {self.space.describe()}; time: {self.time.describe()}; "
+            f"joint: {self.joint.describe()}; speed {self.speed:.4g}"
+        )
+
+
+def _require_joint(joint: Variogram, speed: float) -> None:
+    require(speed > 0, f"speed is {speed}; use a positive distance per time unit.")
+    isotropic = all(structure.isotropic for structure in joint.structures)
+    require(isotropic, "The joint part cannot be anisotropic; remove its ratio or zonal.")
+
+
+def _joint_covariance(joint: Variogram, speed: float, dx: Lag, dy: Lag, dt: Lag) -> Floats:
+    return joint.covariance(np.sqrt(dx * dx + dy * dy), speed * dt)

@@ -1,0 +1,87 @@
+"""The mean of a field: the drift matrix of the kriging system."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from krigflow.arrays import Floats
+from krigflow.errors import KrigflowError
+from krigflow.geometry.points import Points
+from krigflow.models.base import Stored, require
+
+
+@dataclass(frozen=True)
+class Trend(Stored):
+    """Which terms the mean has. The default, an unknown constant, is ordinary kriging.
+
+    `degree` is that of a polynomial in x and y, and `time_degree` of one in time. `harmonics` adds
+    that many sine and cosine pairs of `period`. `covariates` are external drift. A known `mean`
+    replaces all of them: simple kriging.
+    """
+
+    degree: int = 0
+    time_degree: int = 0
+    harmonics: int = 0
+    period: float | None = None
+    covariates: tuple[str, ...] = ()
+    mean: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "covariates", tuple(self.covariates))
+        require(0 <= self.degree <= 3, f"The trend's degree is {self.degree}; use 0 to 3.")
+        require(0 <= self.time_degree <= 3, f"time_degree is {self.time_degree}; use 0 to 3.")
+        require(self.harmonics >= 0, f"harmonics is {self.harmonics}; use 0 or more.")
+        require(not self.harmonics or (self.period or 0) > 0, "harmonics need a positive period.")
+        require(self.mean is None or self.constant, "Give a known mean or trend terms, not both.")
+
+    @property
+    def constant(self) -> bool:
+        """Whether the mean is the same everywhere."""
+        return not (self.degree or self.time_degree or self.harmonics or self.covariates)
+
+    def basis(self, reference: Points) -> Callable[[Points], Floats]:
+        """A function from points to rows of the drift matrix, the constant first.
+
+        Terms are centred and scaled by their values at `reference`, which leaves predictions
+        unchanged and keeps a quadratic in coordinates near 7e6 well conditioned. With a known
+        mean the matrix has no columns.
+        """
+        raw = self._inputs(reference)
+        centre, spread = raw.mean(axis=1, keepdims=True), raw.std(axis=1, keepdims=True)
+        spread[:2] = spread[:2].max()
+        spread[spread == 0] = 1.0
+
+        def rows(points: Points) -> Floats:
+            if self.mean is not None:
+                return np.empty((len(points), 0))
+            x, y, t, *covariates = (self._inputs(points) - centre) / spread
+            columns = [x ** (n - j) * y**j for n in range(self.degree + 1) for j in range(n + 1)]
+            columns += [t**n for n in range(1, self.time_degree + 1)]
+            for n in range(1, self.harmonics + 1):
+                phase = 2 * np.pi * n * points.times / (self.period or 1.0)
+                # At the Nyquist frequency of whole steps the sine is zero.
+                columns += [np.cos(phase), np.sin(phase)][: 1 if 2 * n == self.period else 2]
+            return np.column_stack(columns + covariates)
+
+        return rows
+
+    def _inputs(self, points: Points) -> Floats:
+        for name in self.covariates:
+            if name not in points.covariates:
+                raise KrigflowError(
+                    f"The trend uses '{name}', which is not given at these points. Add it to "
+                    "them, or remove it from the trend."
+                )
+        covariates = (points.covariates[name] for name in self.covariates)
+        return np.array([points.x, points.y, points.times, *covariates], dtype=float)
+
+    def describe(self) -> str:
+        """The terms in words."""
+        if self.mean is not None:
+            return f"known mean {self.mean:.4g}"
+        degrees = ("", "linear", "quadratic", "cubic")
+        parts = [f"{degrees[self.degree]} in x and y"] if self.degree else []
+        parts += [f"{degrees[self.time_degree]} in time"] if self.time_degree else []
+        parts += [f"{self.harmonics} seasonal harmonics"] if self.harmonics else []
+        return ", ".join([*parts, *self.covariates]) or "unknown constant mean"

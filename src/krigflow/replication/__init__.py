@@ -1,0 +1,1 @@
+"""The theses' published numbers beside computed ones."""

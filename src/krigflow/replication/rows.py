@@ -1,0 +1,25 @@
+"""One line of `replication.csv`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    """A published number beside ours.
+
+    `tolerance` is the largest absolute difference that counts as agreement. It is None where no
+    agreement is expected, as on stand-in data, and `note` then says why.
+    """
+
+    quantity: str
+    published: float
+    computed: float
+    tolerance: float | None
+    note: str = ""
+
+    @property
+    def agrees(self) -> bool | None:
+        """Whether the two agree, or None if they are not meant to."""
+        if self.tolerance is None:
+            return None
+        return bool(abs(self.computed - self.published) <= self.tolerance)

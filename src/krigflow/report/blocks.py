@@ -1,0 +1,47 @@
+"""The parts that a section of the report is made of. All text is escaped when it is shown."""
+
+from dataclasses import dataclass, field
+
+import matplotlib.figure
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table, with the headings to show. `file` is where all of it is, under the results."""
+
+    rows: pd.DataFrame
+    caption: str = ""
+    file: str | None = None
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure. It is also saved for print, as `figures/<name>.pdf`."""
+
+    name: str
+    figure: matplotlib.figure.Figure
+    caption: str
+
+
+@dataclass(frozen=True)
+class Slider:
+    """Figures of which one is shown at a time, by label."""
+
+    frames: dict[str, Figure]
+    caption: str
+
+
+Block = str | Table | Figure | Slider
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and what stands under it; a string is a paragraph.
+
+    `methods` is this part's sentence or two for the methods paragraph.
+    """
+
+    title: str
+    blocks: list[Block] = field(default_factory=list)
+    methods: str = ""

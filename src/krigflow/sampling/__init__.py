@@ -1,0 +1,1 @@
+"""Choosing the pixels that a model is fitted on."""

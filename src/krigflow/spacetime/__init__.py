@@ -1,0 +1,1 @@
+"""Space-time decompositions, the bootstrap and gauge-network products."""

@@ -1,0 +1,1 @@
+"""What a study runs, and the files that its stages exchange."""

@@ -1,0 +1,36 @@
+"""A digest of the library code that a rule runs, so that changed code reruns just its rules."""
+
+import hashlib
+import re
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parents[1]
+_IMPORT = re.compile(r"^\s*from krigflow\.([\w.]+) import", re.MULTILINE)
+# These frame or describe the work without changing its numbers.
+_NEUTRAL = ("errors", "parallel", "study.job", "settings.")
+
+
+@cache
+def _read(path: Path) -> tuple[str, tuple[Path, ...]]:
+    text = path.read_text(encoding="utf-8")
+    names = (name for name in _IMPORT.findall(text) if not name.startswith(_NEUTRAL))
+    return hashlib.sha256(text.encode()).hexdigest(), tuple(map(module_path, names))
+
+
+def module_path(name: str) -> Path:
+    """The source file of a module named like `fitting.spatial`."""
+    return PACKAGE.joinpath(*name.split(".")).with_suffix(".py")
+
+
+@cache
+def fingerprint(*sources: Path) -> str:
+    """A digest of these files and of every krigflow module that they import, however indirectly."""
+    digests: dict[Path, str] = {}
+    waiting = list(sources)
+    while waiting:
+        path = waiting.pop()
+        if path not in digests and path.is_file():
+            digests[path], imported = _read(path)
+            waiting += imported
+    return hashlib.sha256("".join(sorted(digests.values())).encode()).hexdigest()[:16]

@@ -1,0 +1,112 @@
+"""The frame around every script: its log, its notes and a clear end when it fails.
+
+A job leaves a record beside its log: what it read and wrote, and what it warned of. The report
+follows these records back from its own inputs, so it never shows a note from an outdated job.
+"""
+
+import errno
+import logging
+import resource
+import sys
+import traceback
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from krigflow.errors import LOGGER, KrigflowError, KrigflowWarning
+from krigflow.io.records import read_json, write_json
+
+FAILURE_SUFFIX = ".failed"
+
+
+@contextmanager
+def job(snakemake: Any) -> Iterator[None]:
+    """Run the body of a script."""
+    log = Path(snakemake.log[0])
+    record: dict[str, Any] = {
+        "rule": snakemake.rule,
+        "wildcards": dict(snakemake.wildcards.items()),
+        "inputs": list(snakemake.input),
+        "outputs": list(snakemake.output),
+        "warnings": [],
+        "notes": [],
+    }
+    lines: list[str] = []
+
+    def keep(kind: str, message: str) -> None:
+        if message not in record[kind]:
+            record[kind].append(message)
+            lines.append(f"{kind[:-1]}: {message}")
+
+    def show_warning(message: Any, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, KrigflowWarning):
+            keep("warnings", str(message))
+        else:
+            lines.append(warnings.formatwarning(message, category, *place[:2]))
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            keep("notes", record.getMessage())
+
+    LOGGER.addHandler(Notes())
+    LOGGER.setLevel(logging.INFO)
+    warnings.showwarning = show_warning  # type: ignore[assignment]
+    warnings.simplefilter("always", KrigflowWarning)
+    log.with_suffix(FAILURE_SUFFIX).unlink(missing_ok=True)
+    try:
+        yield
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        record["peak_mb"] = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+        write_json(record, log.with_suffix(".json"))
+        log.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    except Exception as error:
+        cause = explain(error, f"The details are in {log}.")
+        print(f"\nkrigflow: {cause}\n", file=sys.stderr)
+        with suppress(OSError):
+            log.write_text("\n".join([*lines, cause, traceback.format_exc()]), encoding="utf-8")
+            log.with_suffix(FAILURE_SUFFIX).write_text(cause, encoding="utf-8")
+        sys.exit(1)
+
+
+def explain(error: BaseException, details: str = "") -> str:
+    """The cause of a failure and what to do about it."""
+    if isinstance(error, KrigflowError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Memory ran out. Lower kriging.tile, or run with fewer --cores, and run again."
+    if _disk_is_full(error):
+        return "The disk is full. Free some space and run the same command again to finish."
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Mend that and run the same command again."
+    return f"Unexpected {type(error).__name__}: {error}. Please report it. {details}".strip()
+
+
+def _disk_is_full(error: BaseException) -> bool:
+    import shutil
+
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return True
+    # GDAL and NetCDF report a failed write without its cause.
+    return "write failed" in str(error).lower() or shutil.disk_usage(".").free < 2**16
+
+
+def records_behind(files: Iterable[str], logs: Path) -> list[dict[str, Any]]:
+    """The records of the jobs that led to `files`, earliest stages first."""
+    paths = sorted(logs.rglob("*.json"), key=lambda path: path.stat().st_mtime_ns)
+    maker = {output: record for record in map(read_json, paths) for output in record["outputs"]}
+    seen: set[int] = set()
+    ordered: list[dict[str, Any]] = []
+
+    def visit(file: str) -> None:
+        record = maker.get(file)
+        if record is not None and id(record) not in seen:
+            seen.add(id(record))
+            for source in record["inputs"]:
+                visit(source)
+            ordered.append(record)
+
+    for file in files:
+        visit(file)
+    return ordered

@@ -1,0 +1,1 @@
+"""Held-out predictions, baselines, scores and model selection."""

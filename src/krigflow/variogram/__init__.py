@@ -1,0 +1,1 @@
+"""Empirical variograms and other descriptions of dependence."""

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from krigflow.geometry.timeaxis import YEAR
+from krigflow.models.trend import Trend
+
 if TYPE_CHECKING:
     from krigflow.fitting.result import Fit
     from krigflow.geometry.points import Observations
@@ -26,3 +29,13 @@ class Candidate:
         """Fit the model. Validation calls this again on each training set."""
         module, function = self.fitter.split(":")
         return getattr(import_module(f"krigflow.{module}"), function)(observations, **self.options)
+
+
+def trend_from(options: Trend | dict[str, Any] | None, observations: "Observations") -> Trend:
+    """The trend that a recipe describes. A season without a period lasts a year."""
+    if isinstance(options, Trend):
+        return options
+    given = dict(options or {})
+    if given.get("harmonics") and not given.get("period"):
+        given["period"] = YEAR[observations.time_unit]
+    return Trend(**given)

@@ -22,8 +22,9 @@ FAILURE_SUFFIX = ".failed"
 
 
 @contextmanager
-def job(snakemake: Any) -> Iterator[None]:
-    """Run the body of a script."""
+def job() -> Iterator[Any]:
+    """Run the body of a script, and give it the object that Snakemake put in its globals."""
+    snakemake = sys.modules["__main__"].snakemake
     log = Path(snakemake.log[0])
     record: dict[str, Any] = {
         "rule": snakemake.rule,
@@ -56,7 +57,7 @@ def job(snakemake: Any) -> Iterator[None]:
     warnings.simplefilter("always", KrigflowWarning)
     log.with_suffix(FAILURE_SUFFIX).unlink(missing_ok=True)
     try:
-        yield
+        yield snakemake
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         record["peak_mb"] = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
         write_json(record, log.with_suffix(".json"))

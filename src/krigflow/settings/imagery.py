@@ -1,0 +1,187 @@
+"""The sections that take scenes to one raster of the variable per date, and to a sample."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
+
+from krigflow.settings.base import IsoDate, Settings, StudyPath
+
+MAX_SITES = 100_000
+
+
+def _band(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise ValueError(f"'{value}' is not a band; give its number, counted from 1, or its name")
+    return int(value) if isinstance(value, str) and value.strip().isdecimal() else value
+
+
+def _lower_keys(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {str(key).strip().lower(): item for key, item in value.items()}
+
+
+Band = Annotated[StrictInt | str, BeforeValidator(_band)]
+
+
+class _Shorthand(Settings):
+    """A section that may be given as just the value of its first key."""
+
+    main_key: ClassVar[str] = "method"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, given: Any) -> Any:
+        return {cls.main_key: given} if isinstance(given, str) else given
+
+
+class CloudMask(_Shorthand):
+    """The band that says which pixels are clear."""
+
+    main_key: ClassVar[str] = "kind"
+
+    kind: Literal["auto", "scl", "qa_pixel", "flag", "none"] = "auto"
+    """`scl`: Sentinel-2 classes, 4 to 7 are clear. `qa_pixel`: Landsat Collection 2 bits, 0 to 5
+    must be unset. `flag`: 0 is clear. `auto`: a product's own mask, or a band named SCL or
+    QA_PIXEL."""
+    band: Band | None = None
+    """Its number or name."""
+    clear: list[int] | None = Field(None, min_length=1)
+    """The values to keep, in place of those of `kind`."""
+
+
+class DateRange(Settings):
+    """Every scene from one date to another, both included."""
+
+    start: IsoDate | None = None
+    """The first date."""
+    end: IsoDate | None = None
+    """The last date."""
+
+
+class SceneData(Settings):
+    """The keys of `data` for imagery."""
+
+    scenes: StudyPath | None = None
+    """A sheet with the columns `date` and `path`, a folder of Landsat or Sentinel-2 products, a
+    pattern of dated file names such as `scenes/*.tif` or `scenes/*_{band}.tif`, or a NetCDF
+    cube."""
+    bands: Annotated[dict[str, Band] | None, BeforeValidator(_lower_keys)] = None
+    """The band of each role, as in `{red: 3, nir: 4}`: a number from 1, a band's name, a NetCDF
+    variable, or `variable:2` for the second layer of one. Default: from the metadata."""
+    scale: float | None = Field(None, gt=0)
+    """Reflectance is stored number x `scale` + `offset`. Default: from the metadata, else 1."""
+    offset: float | None = None
+    """Added after `scale`. Default: from the metadata, else 0."""
+    nodata: float | None = None
+    """A stored number that means missing, besides the one that the file declares."""
+    cloud_mask: CloudMask = CloudMask()
+    """Which pixels are clear."""
+    dates: list[IsoDate] | DateRange | None = None
+    """The scenes to use: a list of dates, or `start` and `end`. Default: all."""
+    outline: StudyPath | None = None
+    """Polygons of the study area."""
+    mask: StudyPath | None = None
+    """A raster of the study area: pixels that are 0 or missing lie outside."""
+    crop: bool = False
+    """Cut the reference scene's grid down to the bounding box of `outline`."""
+
+
+class Index(_Shorthand):
+    """The variable to compute from the bands. Without it, the rasters hold the variable."""
+
+    main_key: ClassVar[str] = "name"
+
+    name: Literal["ndvi", "albedo"]
+    """The index."""
+    formula: Literal[
+        "auto",
+        "liang_landsat",
+        "liang_modis",
+        "bonafoni_sentinel2",
+        "liang_two_band",
+        "white_sky",
+        "black_sky",
+        "blue_sky",
+    ] = "auto"
+    """The formula of albedo. Default: chosen from the bands at hand."""
+    weights: Annotated[dict[str, float] | None, BeforeValidator(_lower_keys)] = None
+    """Your own formula of albedo: a weight for each band role."""
+    intercept: float = 0.0
+    """Added to the sum of `weights`."""
+    sun_zenith: float | None = Field(None, ge=0, lt=90)
+    """Degrees, for black- and blue-sky albedo. Default: at local noon on each date."""
+    diffuse_share: float = Field(0.2, ge=0, le=1)
+    """The share of skylight that is diffuse, for blue-sky albedo."""
+
+    @model_validator(mode="after")
+    def _one_formula(self) -> Self:
+        if self.name == "ndvi" and (self.weights or self.formula != "auto"):
+            raise ValueError("formula and weights belong to albedo, not to ndvi")
+        if self.weights and self.formula != "auto":
+            raise ValueError("give either formula or weights")
+        if self.intercept and not self.weights:
+            raise ValueError("intercept needs weights")
+        return self
+
+
+class Register(_Shorthand):
+    """How scenes are brought into line with a reference scene."""
+
+    method: Literal["none", "auto", "control_points"] = "none"
+    """`auto` finds tie points by itself; `none` trusts each file's georeferencing."""
+    reference: IsoDate | None = None
+    """The scene whose grid and position all others take. Default: the earliest clear one."""
+    model: Literal["auto", "shift", "affine"] = "auto"
+    """What is fitted to tie points. Default: a shift, unless affine fits clearly better."""
+    max_shift: int = Field(20, ge=1, le=200)
+    """The largest displacement that is searched for, in pixels."""
+    on_failure: Literal["keep", "skip"] = "keep"
+    """A scene that cannot be registered is flagged, and kept where it lies or skipped."""
+    control_points: StudyPath | None = None
+    """A table of `date`; `column`, `row` or `x`, `y` in that scene; and `reference_x`,
+    `reference_y` or `reference_column`, `reference_row`."""
+    degree: Literal[1, 2] = 1
+    """Degree of the polynomial fitted to control points."""
+    resampling: Literal["cubic", "bilinear", "nearest"] = "cubic"
+    """How values between pixel centres are found, here and when grids differ."""
+
+    @model_validator(mode="after")
+    def _points_go_with_their_method(self) -> Self:
+        if (self.method == "control_points") != (self.control_points is not None):
+            raise ValueError("'method: control_points' and a 'control_points' table go together")
+        return self
+
+
+class Normalize(_Shorthand):
+    """How each band is brought to the radiometry of a reference scene."""
+
+    method: Literal["none", "mean_sd", "invariant"] = "none"
+    """`mean_sd` matches mean and SD, which also erases the season; `invariant` fits a line
+    through the pixels that IR-MAD finds unchanged."""
+    reference: IsoDate | None = None
+    """The scene to match. Default: that of `register`."""
+
+
+class Sample(_Shorthand):
+    """The pixels to which models are fitted. Maps still use every valid pixel."""
+
+    method: Literal["unaligned", "regular", "random", "points"] = "unaligned"
+    """Systematic unaligned, a square lattice, simple random, or your own `points`."""
+    size: int = Field(1000, ge=10, le=MAX_SITES)
+    """The number of sites in all. A lattice comes as near to it as it can."""
+    dense_share: float = Field(0, ge=0, le=0.8)
+    """The share of the sites that is added where the composite is high."""
+    dense_above: float | None = None
+    """The composite is high above this value. Default: its upper quartile."""
+    close_share: float | None = Field(None, ge=0, le=0.5)
+    """The share of the sites that is put close to another, to show the variogram near zero.
+    Default: 0.1, or 0 for a lattice."""
+    points: StudyPath | None = None
+    """A table with `x` and `y` in the scenes' CRS, or with `lon` and `lat`."""
+
+    @model_validator(mode="after")
+    def _points_go_with_their_method(self) -> Self:
+        if (self.method == "points") != (self.points is not None):
+            raise ValueError("'method: points' and a 'points' table go together")
+        return self

@@ -1,0 +1,167 @@
+"""Fit a variogram model to an empirical variogram, with no starting values."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import least_squares, nnls
+
+from krigflow.arrays import Floats
+from krigflow.errors import KrigflowError, warn
+from krigflow.fitting.diagnosis import curves, doubts
+from krigflow.fitting.parameters import Layout
+from krigflow.fitting.result import Fit
+from krigflow.models.base import require
+from krigflow.models.spatial import Variogram
+from krigflow.variogram.empirical import Empirical
+
+WEIGHTS = ("ols", "pairs", "cressie", "gls")
+POLISHED_STARTS = 3
+TINY = 1e-9
+
+
+def fit_variogram(
+    empirical: Empirical,
+    family: str = "exponential",
+    *,
+    weights: str | Floats = "cressie",
+    anisotropy: str = "none",
+    period: float | None = None,
+    measurement_error: float = 0.0,
+    panel: str = "space",
+    quiet: bool = False,
+) -> Fit[Variogram]:
+    """The nugget and the structures of `family`, such as `spherical+exponential`, that fit best.
+
+    With g the model, e the empirical semivariance and N the pairs of a class, `weights` minimizes
+    sum (e - g)^2 (`ols`), sum N (e - g)^2 (`pairs`), sum N (e / g - 1)^2 (`cressie`), or
+    (e - g)' inv(Cov e) (e - g) (`gls`); or give a weight for each class. The `period` of a
+    periodic structure is fitted unless given. Anisotropy needs three directions or more.
+    `panel` names the variogram in the curves and in warnings, which `quiet` turns off. The
+    statistics hold the criterion `wsse` and, over K classes, `aic` = K ln(wsse / K) + 2 p.
+
+    >>> lag = np.arange(1.0, 11.0)
+    >>> exact = Empirical(lag, np.full(10, 50), 1 + 2 * (1 - np.exp(-lag / 3)))
+    >>> fit_variogram(exact, "exponential").model.describe()
+    'nugget 1 + 2 exponential (range 3)'
+    """
+    layout = layout_for(empirical, family, anisotropy, period, measurement_error)
+    vector, wsse = solve(empirical, layout, weights)
+    model, hits = layout.model(vector), layout.bounds_hit(vector)
+    if not quiet:
+        for doubt in doubts(model, hits, layout.shortest):
+            warn(f"In the {family} variogram ({panel}), {doubt}.")
+    classes = len(empirical)
+    statistics: dict[str, float | str | bool] = {
+        "wsse": wsse,
+        "aic": classes * math.log(max(wsse, 1e-300) / classes) + 2 * len(vector),
+        "parameters": len(vector),
+        "at_bound": bool(hits),
+    }
+    return Fit(model, statistics, curves(empirical, model, panel))
+
+
+def layout_for(
+    empirical: Empirical,
+    family: str,
+    anisotropy: str = "none",
+    period: float | None = None,
+    measurement_error: float = 0.0,
+) -> Layout:
+    """The parameters of `family`, scaled and bounded by this empirical variogram."""
+    usable = np.isfinite(empirical.semivariance) & (empirical.lag > 0) & (empirical.pairs > 0)
+    require(bool(usable.all()), "Every class needs pairs, a positive lag and a semivariance.")
+    if len(empirical) < 3:
+        raise KrigflowError(
+            f"Only {len(empirical)} variogram classes have pairs, and a fit needs 3. Add "
+            "observations, raise variogram.cutoff, or give the model as model.covariance."
+        )
+    directions = 0 if empirical.direction is None else len(np.unique(empirical.direction % 180))
+    require(
+        anisotropy == "none" or directions >= 3,
+        f"Anisotropy needs pairs in 3 directions or more, and there are {directions}. Add "
+        "variogram.directions or, for sites along a line, set model.anisotropy to none.",
+    )
+    shortest, longest = float(empirical.lag.min()), float(empirical.lag.max())
+    variance = float(np.mean(empirical.semivariance))
+    return Layout(family, shortest, longest, variance, anisotropy, period, measurement_error)
+
+
+def solve(empirical: Empirical, layout: Layout, weights: str | Floats) -> tuple[Floats, float]:
+    """The best vector of `layout`, and its criterion in the units of the data."""
+    if isinstance(weights, str):
+        require(weights in WEIGHTS, f"'{weights}' is no weighting. Use {', '.join(WEIGHTS)}.")
+    if layout.variance == 0:
+        return np.array([0.0] * layout.sills + list(layout.starts()[0])), 0.0
+    problem = _Problem(empirical, layout)
+    if not isinstance(weights, str):
+        return problem.weighted(np.diag(np.sqrt(weights)))
+    if weights in ("ols", "pairs"):
+        factors = empirical.pairs if weights == "pairs" else np.ones(len(empirical))
+        return problem.weighted(np.diag(np.sqrt(factors)))
+    vector, wsse = problem.relative()
+    if weights == "gls":
+        from krigflow.fitting.generalized import whitening
+
+        for _ in range(2):
+            vector, wsse = problem.weighted(whitening(empirical, layout.model(vector)))
+    return vector, wsse
+
+
+class _Problem:
+    """The sills are linear, so each start on a grid of ranges gets its best sills by NNLS."""
+
+    def __init__(self, empirical: Empirical, layout: Layout) -> None:
+        self.layout, self.offsets, self.pairs = layout, empirical.offsets, empirical.pairs
+        self.observed = empirical.semivariance / layout.variance
+        self.noise = layout.measurement_error / layout.variance
+
+    def design(self, vector: Floats) -> Floats:
+        terms = [1 - s.correlation(*self.offsets) for s in self.layout.structures(vector)]
+        return np.array([np.ones(len(self.observed)), *terms]).T
+
+    def predicted(self, vector: Floats) -> Floats:
+        return self.design(vector) @ vector[: self.layout.sills] + self.noise
+
+    def weighted(self, root: Floats) -> tuple[Floats, float]:
+        size = np.linalg.norm(root @ self.observed)
+        unit = root / size
+        vector, cost = self.minimize(lambda g: unit @ (g - self.observed), unit)
+        return vector, cost * float(size * self.layout.variance) ** 2
+
+    def relative(self) -> tuple[Floats, float]:
+        root = np.sqrt(self.pairs / self.pairs.sum())
+        linearized = np.diag(root / np.maximum(self.observed, 0.02))
+        vector, cost = self.minimize(
+            lambda g: root * (self.observed / np.maximum(g, TINY) - 1), linearized
+        )
+        return vector, cost * float(self.pairs.sum())
+
+    def minimize(self, misfit: Callable[[Floats], Floats], root: Floats) -> tuple[Floats, float]:
+        sills, target = self.layout.sills, root @ (self.observed - self.noise)
+        starts, costs = [], []
+        for shapes in self.layout.starts():
+            vector = np.array([0.0] * sills + list(shapes))
+            design = self.design(vector)
+            vector[:sills] = nnls(root @ design, target, maxiter=200)[0]
+            starts.append(vector)
+            costs.append(np.sum(misfit(design @ vector[:sills] + self.noise) ** 2))
+        # Rounded, so that equally good starts keep their order when the data are rescaled.
+        best = np.argsort(np.round(costs, 10), kind="stable")[:POLISHED_STARTS]
+        results = [
+            least_squares(
+                lambda vector: misfit(self.predicted(vector)),
+                starts[index],
+                bounds=self.layout.bounds,
+                x_scale=np.concatenate(
+                    [np.maximum(starts[index][:sills], 1), np.ones(len(shapes))]
+                ),
+                ftol=1e-10,
+                gtol=1e-12,
+                max_nfev=80,
+            )
+            for index in best
+        ]
+        result = min(results, key=lambda result: round(result.cost, 12))
+        result.x[:sills][result.x[:sills] < 1e-8] = 0.0
+        return result.x, 2 * float(result.cost)

@@ -11,6 +11,9 @@ from krigflow.geometry.points import Points
 
 Lag = Floats | float
 
+CACHED_VALUES = 32_768
+"""Covariances evaluated at once, so that the temporary arrays stay in the processor's cache."""
+
 
 class Stored:
     """A frozen dataclass that is read from `model.json` or a study file, unknown keys refused."""
@@ -24,7 +27,37 @@ def require(condition: bool, message: str) -> None:
         raise KrigflowError(message)
 
 
-class CovarianceModel(Stored, ABC):
+class PointCovariance(Stored, ABC):
+    """A covariance of any two points: all that the solvers need. Only `paired` must be defined."""
+
+    @abstractmethod
+    def paired(self, a: Points, b: Points) -> Floats:
+        """The covariance of each point of `a` with its partner in `b`; their arrays broadcast."""
+
+    @property
+    def bounded(self) -> bool:
+        """False if there is no sill, so that the covariance is known only up to a constant."""
+        return True
+
+    def between(self, a: Points, b: Points) -> Floats:
+        """The matrix of covariances between two sets of points."""
+        matrix = np.empty((len(a), len(b)))
+        step = max(CACHED_VALUES // max(len(b), 1), 1)
+        for start in range(0, len(a), step):
+            rows = slice(start, start + step)
+            matrix[rows] = self.paired(a.take((rows, None)), b)
+        return matrix
+
+    def variance_at(self, points: Points) -> Floats:
+        """The variance of the field at each point."""
+        return self.paired(points, points)
+
+    def noise_at(self, points: Points) -> Floats:
+        """The variance of the measurement error of an observation at each point."""
+        return np.zeros(len(points))
+
+
+class CovarianceModel(PointCovariance):
     """A stationary covariance. Nuggets act at lag zero; measurement error is not part of it."""
 
     @abstractmethod
@@ -36,11 +69,6 @@ class CovarianceModel(Stored, ABC):
         """The model and its parameters in a line."""
 
     @property
-    def bounded(self) -> bool:
-        """False if there is no sill, so that `covariance` is known only up to a constant."""
-        return True
-
-    @property
     def sill(self) -> float:
         """The variance of the field, nuggets included."""
         return float(self.covariance(0.0, 0.0, 0.0))
@@ -49,15 +77,9 @@ class CovarianceModel(Stored, ABC):
         """The variogram, which is zero at lag zero."""
         return self.sill - self.covariance(dx, dy, dt)
 
-    def between(self, a: Points, b: Points) -> Floats:
-        """The matrix of covariances between two sets of points."""
-        dt = 0.0 if a.t is None or b.t is None else a.t[:, None] - b.t
-        return self.covariance(a.x[:, None] - b.x, a.y[:, None] - b.y, dt)
+    def paired(self, a: Points, b: Points) -> Floats:
+        dt = 0.0 if a.t is None or b.t is None else a.t - b.t
+        return self.covariance(a.x - b.x, a.y - b.y, dt)
 
     def variance_at(self, points: Points) -> Floats:
-        """The variance of the field at each point."""
         return np.full(len(points), self.sill)
-
-    def noise_at(self, points: Points) -> Floats:
-        """The variance of the measurement error of an observation at each point."""
-        return np.zeros(len(points))

@@ -1,0 +1,103 @@
+"""The dense solver: one Cholesky factor of all observations, and targets in blocks."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from krigflow.arrays import Floats, Integers
+from krigflow.geometry.points import Points
+from krigflow.kriging.exact import ExactSolver
+from krigflow.kriging.problem import Problem
+from krigflow.kriging.stability import LEVEL, TINY_VARIANCE
+from krigflow.models.base import require
+from krigflow.parallel import progress
+
+MAX_OBSERVATIONS = 20_000
+_BLOCK_VALUES = 2_000_000
+
+
+class DenseSolver(ExactSolver):
+    """Global kriging of any `Problem`, and the matrices that other methods are built from.
+
+    >>> from krigflow.geometry.points import Observations
+    >>> from krigflow.models.spatial import Structure, Variogram
+    >>> ends = Observations(Points(np.array([0.0, 4.0]), np.zeros(2)), np.array([1.0, 5.0]))
+    >>> linear = Variogram((Structure("power", partial_sill=1, range=1, shape=1),))
+    >>> DenseSolver(Problem(linear, ends)).weights(Points(np.ones(1), np.zeros(1))).round(9)
+    array([[0.75, 0.25]])
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        points, covariance = problem.points, problem.covariance
+        require(
+            len(points) <= MAX_OBSERVATIONS,
+            f"{len(points):,} observations are over the dense solver's limit of "
+            f"{MAX_OBSERVATIONS:,}. Set kriging.solver to auto or local.",
+        )
+        scale, self._level = covariance.variance_at(points), 0.0
+        if not covariance.bounded:
+            reach = float(scale.max() - covariance.between(points, points).min()) or scale.max()
+            scale, self._level = np.full(len(points), reach), LEVEL * reach - scale.max()
+        super().__init__(problem, np.maximum(scale, TINY_VARIANCE))
+
+    def _factor(self, jitter: float) -> float:
+        points = self.problem.points
+        matrix = self.problem.covariance.between(points, points)
+        if self._level:
+            matrix += self._level
+        matrix.flat[:: len(points) + 1] += self.problem.noise + jitter * self._scale
+        self._lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        return 0.0 if failed else float((np.diag(self._lower) ** 2 / self._scale).min())
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        """The inverse of the factor: multiplying by it is faster than substitution."""
+        return lapack.dtrtri(self._lower, lower=True)[0]
+
+    def solve(self, columns: Floats) -> Floats:
+        """The inverse of the observations' covariance, noise included, times `columns`."""
+        return lapack.dpotrs(self._lower, columns, lower=True)[0]
+
+    def _cross(self, targets: Points) -> Floats:
+        """The covariances of targets (rows) with observations."""
+        problem = self.problem
+        cross = problem.averaged(lambda at: problem.covariance.between(at, problem.points), targets)
+        return cross + self._level if self._level else cross
+
+    def _whiten(self, cross: Floats) -> Floats:
+        return blas.dtrmm(1.0, self._whitener, cross.T, lower=True, overwrite_b=True).T
+
+    def _explain(self, targets: Points) -> tuple[Floats, Floats]:
+        explained = np.empty((len(targets), self._dual.shape[1]))
+        variance = self.problem.target_variance(targets) + self._level
+        step = max(_BLOCK_VALUES // len(self._dual), 256)
+        starts = range(0, len(targets), step)
+        for start in progress(starts, len(starts), "kriging"):
+            rows = slice(start, start + step)
+            cross = self._cross(targets.take(rows))
+            explained[rows] = cross @ self._dual
+            whitened = self._whiten(cross)
+            variance[rows] -= np.einsum("ij,ij->i", whitened, whitened)
+        return explained, variance
+
+    def _precision(self, members: Integers) -> Floats:
+        rows = self._whitener.T[members]
+        return rows @ rows.swapaxes(1, 2)
+
+    def _unmet(self, targets: Points, cross: Floats) -> Floats:
+        terms = self.problem.averaged(self.problem.drift, targets)
+        return terms @ self._to_basis - cross @ self._dual[:, 1:]
+
+    def weights(self, targets: Points) -> Floats:
+        """The kriging weights, a row for each target. They apply to values less a known mean."""
+        cross = self._cross(targets)
+        return self.solve(cross.T).T + self._unmet(targets, cross) @ self._dual[:, 1:].T
+
+    def error_covariance(self, targets: Points) -> Floats:
+        """The joint covariance of the errors at point targets; its diagonal is the variance."""
+        require(self.problem.block is None, "Joint errors are for points; remove kriging.block.")
+        cross = self._cross(targets)
+        unmet, whitened = self._unmet(targets, cross), self._whiten(cross)
+        prior = self.problem.covariance.between(targets, targets) + self._level
+        return prior - whitened @ whitened.T + unmet @ unmet.T

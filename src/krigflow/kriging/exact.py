@@ -1,0 +1,133 @@
+"""Kriging from all observations, given any way of applying the inverse covariance."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from krigflow.arrays import Floats, Integers
+from krigflow.errors import KrigflowError
+from krigflow.geometry.points import Points
+from krigflow.kriging.interface import Prediction
+from krigflow.kriging.problem import Estimate, Problem, members_of
+from krigflow.kriging.stability import JITTERS, clamp_variance, report_jitter, stable
+
+_UNDETERMINED = 1e-10
+
+
+class ExactSolver(ABC):
+    """The drift and cross-validation algebra that the dense and the panel solver share.
+
+    With K the inverse covariance, the drift is kept in a basis H for which `H' K H = I`. Then
+    `B = K H`, and `P = K - B B'` turns values into the coefficients of dual kriging.
+    """
+
+    def __init__(self, problem: Problem, scale: Floats) -> None:
+        """`scale` is the size of each observation's variance, against which jitter is measured."""
+        self.problem, self._scale = problem, scale
+        overdispersion = max(float(np.mean(problem.residuals**2 / scale)), 1.0)
+        for jitter in JITTERS:
+            pivot = self._factor(jitter)
+            misfit = self._fit_trend() / overdispersion if stable(pivot, 0.0, jitter) else np.inf
+            if stable(pivot, misfit, jitter):
+                break
+        self.jitter = jitter
+        report_jitter(jitter)
+
+    @abstractmethod
+    def _factor(self, jitter: float) -> float:
+        """Factor the covariance with this much noise added; return the smallest relative pivot."""
+
+    @abstractmethod
+    def solve(self, columns: Floats) -> Floats:
+        """K times a matrix with one row for each observation."""
+
+    @abstractmethod
+    def _explain(self, targets: Points) -> tuple[Floats, Floats]:
+        """For each target, `c' [P z, B]` and the variance that is left with a known mean."""
+
+    @abstractmethod
+    def _precision(self, members: Integers) -> Floats:
+        """The blocks of K for groups of one size, whose members are the rows of `members`."""
+
+    def _fit_trend(self) -> float:
+        """Estimate the trend by generalized least squares; return the misfit."""
+        residuals = self.problem.residuals
+        orthogonal, triangle = np.linalg.qr(self.problem.terms)
+        solved = self.solve(np.column_stack([residuals, orthogonal]))
+        try:
+            whiten = np.linalg.inv(np.linalg.cholesky(orthogonal.T @ solved[:, 1:])).T
+        except np.linalg.LinAlgError:
+            return np.inf
+        self._to_basis = np.linalg.solve(triangle, whiten)
+        spread = solved[:, 1:] @ whiten
+        step = spread.T @ residuals
+        self._dual = np.column_stack([solved[:, 0] - spread @ step, spread])
+        self.coefficients: Floats = self.problem.rough_coefficients + self._to_basis @ step
+        return float(residuals @ self._dual[:, 0]) / len(residuals)
+
+    @property
+    def coefficient_covariance(self) -> Floats:
+        """`inv(X' K X)`, the covariance of the trend's `coefficients`."""
+        return self._to_basis @ self._to_basis.T
+
+    def predict(self, targets: Points) -> Prediction:
+        """The prediction and its error variance at each target."""
+        return Prediction(*self.estimate(targets)[:2])
+
+    def leave_out(self, groups: Integers) -> Prediction:
+        """Each observation from those outside its group, in closed form."""
+        return Prediction(*self.estimate_left_out(groups)[:2])
+
+    def estimate(self, targets: Points) -> Estimate:
+        """The field at each target, with the Lagrange term."""
+        explained, variance = self._explain(targets)
+        terms = self.problem.averaged(self.problem.drift, targets)
+        basis = terms @ self._to_basis
+        unmet = basis - explained[:, 1:]
+        return Estimate(
+            self.problem.mean + terms @ self.coefficients + explained[:, 0],
+            clamp_variance(variance + (unmet * unmet).sum(axis=1), self._scale.max()),
+            -(unmet * basis).sum(axis=1),
+        )
+
+    def estimate_left_out(self, groups: Integers) -> Estimate:
+        """A group's errors are `inv(P_gg) (P z)_g`, and their covariance is `inv(P_gg)`."""
+        result = np.full((3, len(groups)), np.nan)
+        basis = self.problem.terms @ self._to_basis
+        for members in _batches(members_of(groups)):
+            precision, dual = self._precision(members), self._dual[members]
+            spread = dual[..., 1:]
+            covariance = _invert(precision - spread @ spread.swapaxes(1, 2), precision)
+            solved = covariance @ dual
+            result[0, members] = self.problem.observations.values[members] - solved[..., 0]
+            result[1, members] = np.einsum("gii->gi", covariance)
+            result[2, members] = -(solved[..., 1:] * basis[members]).sum(axis=2)
+        return Estimate(*result)
+
+
+def _batches(groups: list[Integers]) -> list[Integers]:
+    """Small groups of equal size stacked together, and the large ones alone."""
+    by_size: dict[int, list[Integers]] = {}
+    for members in groups:
+        by_size.setdefault(len(members), []).append(members)
+    return [
+        np.array(same[start : start + step])
+        for size, same in by_size.items()
+        for step in [max(1024 // size**2, 1)]
+        for start in range(0, len(same), step)
+    ]
+
+
+def _invert(blocks: Floats, precision: Floats) -> Floats:
+    """The inverses of blocks of P, which are singular if the rest cannot determine the trend."""
+    try:
+        inverse = np.linalg.inv(blocks)
+        growth = np.einsum("gii,gii->gi", inverse, precision)
+        if ((growth > 0) & (growth < 1 / _UNDETERMINED)).all():
+            return inverse
+    except np.linalg.LinAlgError:
+        pass
+    raise KrigflowError(
+        "With one group left out, too few observations remain to estimate the trend. Use a "
+        "simpler trend, or leave out smaller groups."
+    )

@@ -1,0 +1,153 @@
+"""The one kriging formulation: a covariance, observations and a drift.
+
+The weights w and multipliers m of a target solve `C w + X m = c` and `X' w = x`, where C and X
+are the covariance and drift at the observations, and c and x those at the target. Simple,
+ordinary, universal, external-drift, block, co- and space-time kriging differ only in what they
+put into a `Problem`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from krigflow.arrays import Floats, Integers
+from krigflow.errors import KrigflowError
+from krigflow.geometry.points import Observations, Points
+from krigflow.models.base import PointCovariance, require
+
+Drift = Callable[[Points], Floats]
+
+COLLINEAR = 1e-9
+"""A drift term is redundant if the others leave less than this share of its length."""
+
+_BLOCK_NODES = 4
+
+
+class Estimate(NamedTuple):
+    """A kriged value, its error variance, and the Lagrange term `m' x` for back-transforms."""
+
+    mean: Floats
+    variance: Floats
+    lagrange: Floats
+
+
+class Solver(Protocol):
+    """A problem made ready for any targets."""
+
+    def estimate(self, targets: Points) -> Estimate:
+        """The field, free of measurement error, at each target."""
+
+    def estimate_left_out(self, groups: Integers) -> Estimate:
+        """Each observation, with its error, from those outside its group; NaN for group -1."""
+
+
+def unknown_mean(points: Points) -> Floats:
+    """The drift of ordinary kriging."""
+    return np.ones((len(points), 1))
+
+
+def known_mean(points: Points) -> Floats:
+    """The drift of simple kriging, which has no terms."""
+    return np.empty((len(points), 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`drift` gives the rows of X at any points, and `mean` is a known part of the mean.
+
+    With a `block`, a target stands for the mean of a rectangle of that width and height.
+    """
+
+    covariance: PointCovariance
+    observations: Observations
+    drift: Drift = unknown_mean
+    mean: float = 0.0
+    block: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        points, values = self.observations.points, self.observations.values
+        require(len(values) > 0, "There are no observations to krige from.")
+        finite = all(np.isfinite(a).all() for a in (points.x, points.y, points.times, values))
+        require(finite, "Some observations lack a value, a coordinate or a time. Remove them.")
+        require(
+            self.covariance.bounded or self.terms.shape[1] > 0,
+            "A power model has no sill, so it cannot be used with a known mean. Remove trend.mean.",
+        )
+        require(min(self.block or [1]) > 0, "A block needs a positive width and height.")
+
+    @property
+    def points(self) -> Points:
+        """Where the observations are."""
+        return self.observations.points
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The variance of each observation's measurement error: the model's plus its own."""
+        noise, own = self.covariance.noise_at(self.points), self.observations.error_variance
+        if own is None:
+            return noise
+        require(not (own < 0).any(), "An error_variance is negative; it must be 0 or more.")
+        return noise + np.nan_to_num(own)
+
+    @cached_property
+    def terms(self) -> Floats:
+        """X, checked to have full rank."""
+        terms = self.drift(self.points)
+        count, size = terms.shape
+        require(bool(np.isfinite(terms).all()), "A covariate is missing at some observations.")
+        require(
+            count >= size,
+            f"The trend has {size} terms, but there are only {count} observations: too few points "
+            "to estimate it. Use a simpler trend.",
+        )
+        if size > 1:
+            independent = np.abs(np.diag(np.linalg.qr(terms, mode="r")))
+            if (independent <= COLLINEAR * np.linalg.norm(terms, axis=0)).any():
+                raise KrigflowError(
+                    "The terms of the trend are collinear at the observations: the sites lie on "
+                    "one line, there are too few dates, or a covariate is constant or repeats "
+                    "another. Use a simpler trend."
+                )
+        return terms
+
+    @cached_property
+    def rough_coefficients(self) -> Floats:
+        """The trend by ordinary least squares. Kriging its residuals keeps round-off small."""
+        return np.linalg.lstsq(self.terms, self.observations.values - self.mean, rcond=1e-15)[0]
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """The values less the known mean and the least-squares trend."""
+        return self.observations.values - self.mean - self.terms @ self.rough_coefficients
+
+    def averaged(self, function: Callable[[Points], Floats], targets: Points) -> Floats:
+        """`function` at the targets, or its mean over their blocks by gstat's 4 x 4 Gauss rule."""
+        if self.block is None:
+            return function(targets)
+        nodes = zip(*_block_nodes(self.block), strict=True)
+        shifted = ((w, replace(targets, x=targets.x + x, y=targets.y + y)) for x, y, w in nodes)
+        return np.asarray(sum(weight * function(points) for weight, points in shifted))
+
+    def target_variance(self, targets: Points) -> Floats:
+        """The variance of the field at each target, or of its block mean, which has no nugget."""
+        if self.block is None:
+            return self.covariance.variance_at(targets)
+        x, y, weights = _block_nodes(self.block)
+        within = self.covariance.between(Points(x, y), Points(np.nextafter(x, np.inf), y))
+        return np.full(len(targets), weights @ within @ weights)
+
+
+def _block_nodes(block: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(_BLOCK_NODES)
+    x, y = np.meshgrid(nodes * block[0] / 2, nodes * block[1] / 2)
+    return x.ravel(), y.ravel(), np.outer(weights, weights).ravel() / 4
+
+
+def members_of(groups: Integers) -> list[Integers]:
+    """The positions of the members of each group, group -1 aside."""
+    chosen = np.flatnonzero(groups >= 0)
+    chosen = chosen[np.argsort(groups[chosen], kind="stable")]
+    return np.split(chosen, np.flatnonzero(np.diff(groups[chosen])) + 1) if len(chosen) else []

@@ -2,18 +2,25 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from krigflow.arrays import Floats
+from krigflow.errors import note
 from krigflow.geometry.points import Observations, Points
+from krigflow.models.base import require
 from krigflow.variogram.estimators import estimator_named
+from krigflow.variogram.gridded import FOURIER_ESTIMATORS, as_image, grid_sums
 from krigflow.variogram.lags import Lags, default_cutoff
-from krigflow.variogram.pairs import PairSums, pair_sums
+from krigflow.variogram.pairs import PairSums, dates_of, point_sums, site_sums
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MANY_PAIRS = 10_000_000
+MANY_PIXELS = 1_000
+MAX_POINTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +92,61 @@ def empirical_variogram(
     """The variogram in space. With time, the pairs of each date are pooled over the dates.
 
     Over the N pairs of a class, with differences d, `matheron` is mean(d^2) / 2 and
-    `cressie_hawkins` is mean(|d|^0.5)^4 / (2 (0.457 + 0.494 / N)).
+    `cressie_hawkins` is mean(|d|^0.5)^4 / (2 (0.457 + 0.494 / N)). Gridded points go through
+    an FFT and many scattered ones through a compiled kernel; beyond `MAX_POINTS` scattered points
+    on one date, a sample drawn with `seed` stands for them.
 
     >>> line = Observations(Points(np.arange(4.0), np.zeros(4)), np.array([0.0, 2, 0, 2]))
     >>> empirical_variogram(line, bins=3, cutoff=3).semivariance.tolist()
     [2.0, 0.0, 2.0]
     """
     points = observations.points
+    estimator_named(estimator)
+    require(bool(np.isfinite(observations.values).all()), "Remove the missing values first.")
     reach = default_cutoff(points) if cutoff is None else cutoff
     lags = Lags(bins, reach, tuple(map(float, directions)), tolerance, bandwidth)
-    sums = class_sums(pair_sums(observations, reach, estimator), lags)
+    dates = dates_of(observations)
+    many = sum(len(date) ** 2 / 2 for date in dates) > MANY_PAIRS
+    if max(map(len, dates)) < MANY_PIXELS and is_panel(observations):
+        sums = class_sums(site_sums(observations.panel(), reach, estimator), lags)
+    else:
+        parts = (observations.take(date) for date in dates)
+        sums = np.sum([_date_sums(part, lags, estimator, many, seed) for part in parts], axis=0)
     return from_sums(sums, lags, estimator, points)
+
+
+def _date_sums(date: Observations, lags: Lags, estimator: str, many: bool, seed: int) -> Floats:
+    if len(date) >= MANY_PIXELS and estimator in FOURIER_ESTIMATORS:
+        image = as_image(date.points, date.values)
+        if image is not None:
+            return class_sums([grid_sums(*image, lags.cutoff, estimator)], lags)
+    if not many:
+        return class_sums(point_sums(date.points, date.values, lags.cutoff, estimator), lags)
+    from krigflow.variogram.kernel import compiled_sums
+
+    date = at_most(date, MAX_POINTS, seed, "The variogram")
+    return compiled_sums(date.points, date.values, lags, estimator)
+
+
+def is_panel(observations: Observations) -> bool:
+    """Whether the same sites come back on a good part of the dates."""
+    dates = len(np.unique(observations.points.times))
+    return dates > 3 and len(observations.points.sites()[0]) * dates <= 3 * len(observations)
+
+
+def at_most(observations: Observations, limit: int, seed: int, purpose: str) -> Observations:
+    """The observations, or a random `limit` of them, which is noted as serving `purpose`."""
+    if len(observations) <= limit:
+        return observations
+    note(f"{purpose} uses the pairs among {limit:,} observations drawn at random.")
+    chosen = np.random.default_rng([seed, limit]).choice(len(observations), limit, replace=False)
+    return observations.take(np.sort(chosen))
+
+
+def grid_variogram(
+    image: Floats, pixel_width: float, pixel_height: float, **options: Any
+) -> Empirical:
+    """The `empirical_variogram` of a north-up image with NaN in its gaps."""
+    rows, columns = np.nonzero(np.isfinite(image))
+    pixels = Points(columns * float(pixel_width), -rows * float(pixel_height))
+    return empirical_variogram(Observations(pixels, image[rows, columns].astype(float)), **options)

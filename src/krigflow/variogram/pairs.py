@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krigflow.arrays import Floats, Integers
-from krigflow.geometry.points import Observations, Points
+from krigflow.geometry.points import Observations, Panel, Points
 from krigflow.variogram.estimators import estimator_named
 from krigflow.variogram.lags import SLACK
 
@@ -43,20 +43,17 @@ def dates_of(observations: Observations) -> list[Integers]:
     return np.split(order, np.flatnonzero(np.diff(times[order])) + 1)
 
 
-def point_sums(observations: Observations, cutoff: float, estimator: str) -> Iterator[PairSums]:
-    """Every pair of one date, by itself."""
+def point_sums(points: Points, values: Floats, cutoff: float, estimator: str) -> Iterator[PairSums]:
+    """Every pair of these points, by itself."""
     term = estimator_named(estimator).term
-    for date in dates_of(observations):
-        points, values = observations.points.take(date), observations.values[date]
-        for i, j in pair_blocks(points, cutoff):
-            dx, dy = points.x[j] - points.x[i], points.y[j] - points.y[i]
-            yield PairSums(dx, dy, np.ones(len(i)), term(values[i], values[j]))
+    for i, j in pair_blocks(points, cutoff):
+        dx, dy = points.x[j] - points.x[i], points.y[j] - points.y[i]
+        yield PairSums(dx, dy, np.ones(len(i)), term(values[i], values[j]))
 
 
-def site_sums(observations: Observations, cutoff: float, estimator: str) -> Iterator[PairSums]:
+def site_sums(panel: Panel, cutoff: float, estimator: str) -> Iterator[PairSums]:
     """Every pair of sites, summed over the dates that both have."""
     term = estimator_named(estimator).term
-    panel = observations.panel()
     sites, step = panel.sites, max(BLOCK_PAIRS // len(panel.times), 1)
     for first, second in pair_blocks(sites, cutoff):
         count, total = np.empty((2, len(first)))
@@ -67,11 +64,3 @@ def site_sums(observations: Observations, cutoff: float, estimator: str) -> Iter
             count[part], total[part] = known.sum(axis=1), terms.sum(axis=1, where=known)
         dx, dy = sites.x[second] - sites.x[first], sites.y[second] - sites.y[first]
         yield PairSums(dx, dy, count, total)
-
-
-def pair_sums(observations: Observations, cutoff: float, estimator: str) -> Iterator[PairSums]:
-    """The pairs of observations of one date, by the quickest route for their layout."""
-    dates = len(np.unique(observations.points.times))
-    if dates > 1 and len(observations.points.sites()[0]) * dates <= 3 * len(observations):
-        return site_sums(observations, cutoff, estimator)
-    return point_sums(observations, cutoff, estimator)

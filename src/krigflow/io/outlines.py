@@ -1,0 +1,119 @@
+"""Outlines of study areas."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from krigflow.arrays import Floats, Mask
+from krigflow.errors import KrigflowError, note, warn
+from krigflow.geometry.grid import Grid, Window
+from krigflow.geometry.placement import SWAP_REMEDY, reproject
+from krigflow.geometry.plane import LOCAL, is_geographic
+from krigflow.io.atomic import PathLike
+from krigflow.io.formats import GIS_SUFFIXES, R_SUFFIXES, read_layer, read_r_object
+
+
+def read_outline(path: PathLike, crs: str) -> Any:
+    """All the polygons of a file as one shapely geometry in `crs`.
+
+    A file with no CRS, or a GeoJSON with planar coordinates, is taken to be in `crs` already.
+    """
+    file = Path(path)
+    shapes, own_crs = _read_shapes(file)
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
+    dimensions = shapely.get_dimensions(parts)
+    polygons = parts[dimensions == 2]
+    if not len(polygons):
+        polygons = shapely.get_parts(shapely.polygonize(parts[dimensions == 1]))
+    outline = shapely.union_all(polygons)
+    if outline.is_empty:
+        raise KrigflowError(f"{file.name} holds no polygon. An outline must enclose an area.")
+    if own_crs is None:
+        note(f"{file.name} states no CRS that fits its coordinates; it was taken as the study's.")
+    elif crs != LOCAL:
+        outline = _reprojected(outline, own_crs, crs, file)
+    if is_geographic(crs):
+        if max(map(abs, outline.bounds[1::2])) > 90:
+            raise KrigflowError(
+                f"{file.name} is not in longitude and latitude, as the study is. Save it with its CRS."
+            )
+        outline = _joined_across_180(outline)
+    shapely.prepare(outline)
+    return outline
+
+
+def _read_shapes(file: Path) -> tuple[Any, str | None]:
+    if file.suffix.lower() in GIS_SUFFIXES:
+        return read_layer(file, "Polygon")[:2]
+    found = read_r_object(file) if file.suffix.lower() in R_SUFFIXES else None
+    if isinstance(found, dict) and "borders" in found:
+        return shapely.Polygon(np.asarray(found["borders"])), None
+    raise KrigflowError(
+        f"{file.name} is not an outline. Give a GeoPackage, a shapefile, a GeoJSON file or a geoR "
+        "object with borders."
+    )
+
+
+def _reprojected(outline: Any, source: str, target: str, file: Path) -> Any:
+    def move(xy: Floats) -> Floats:
+        moved = np.column_stack(reproject(xy[:, 0], xy[:, 1], source, target))
+        if not np.isfinite(moved).all():
+            raise KrigflowError(f"{file.name} lies outside the study's CRS. Check the CRS of both.")
+        return moved
+
+    if shapely.transform(outline, move).equals_exact(outline, 0):
+        return outline
+    # Straight edges are curves in another CRS.
+    dense = shapely.segmentize(outline, outline.length / 1000)
+    return shapely.make_valid(shapely.transform(dense, move), method="structure")
+
+
+def _joined_across_180(outline: Any) -> Any:
+    """An outline that was cut at 180 degrees, in one piece with longitudes above 180."""
+    parts = shapely.get_parts(outline)
+    west, _, east, _ = shapely.bounds(parts).T
+    turns = np.where(east <= 0, 360, 0)
+    if (east + turns).max() - (west + turns).min() >= east.max() - west.min() - 1e-6:
+        return outline
+    moved = shapely.transform(parts[turns > 0], lambda xy: xy + np.array([360, 0]))
+    return shapely.union_all([*parts[turns == 0], *moved])
+
+
+def _covers(outline: Any, x: Floats, y: Floats, geographic: bool) -> Mask:
+    west = outline.bounds[0]
+    if geographic:
+        x = x - 360 * np.floor((x - west) / 360)
+    return np.asarray(shapely.intersects_xy(outline, x, y))
+
+
+def inside(outline: Any, grid: Grid, window: Window) -> Mask:
+    """Which pixels of a window have their centre within the outline."""
+    shapely.prepare(outline)
+    covered = _covers(outline, *grid.window_centres(window), is_geographic(grid.crs))
+    return covered.reshape(window.height, window.width)
+
+
+def check_against_outline(x: Floats, y: Floats, outline: Any, path: PathLike) -> None:
+    """Refuse observations that are nowhere near the outline; both are in one CRS."""
+    west, south, east, north = outline.bounds
+    degrees = max(np.abs(x).max(), abs(west), abs(east)) <= 360 and max(-south, north) <= 90
+
+    def any_within(shape: Any, a: Floats, b: Floats) -> bool:
+        return bool(_covers(shape, a, b, degrees).any())
+
+    if any_within(outline, x, y):
+        return
+    fault = f"No observation lies within {Path(path).name}"
+    surrounded = shapely.multipoints(np.column_stack([x, y])).convex_hull.intersects(outline)
+    if not surrounded and _covers(outline, y, x, degrees).mean() >= 0.5:
+        raise KrigflowError(f"{fault}, but most do with x and y exchanged. {SWAP_REMEDY}")
+    near = outline.envelope.buffer(max(east - west, north - south))
+    if not surrounded and not any_within(near, x, y):
+        raise KrigflowError(
+            f"{fault} or near it: it spans x {west:.8g} to {east:.8g}, y {south:.8g} to "
+            f"{north:.8g}, and they lie around {np.median(x):.8g}, {np.median(y):.8g}. "
+            "Check data.crs and the outline's CRS."
+        )
+    warn(f"{fault}, so its map rests on observations outside it.")

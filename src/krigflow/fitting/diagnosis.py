@@ -4,6 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from krigflow.arrays import Floats
+from krigflow.errors import warn
+from krigflow.fitting.parameters import Layout
 from krigflow.models.spatial import Variogram
 from krigflow.variogram.empirical import Empirical
 
@@ -12,6 +15,19 @@ if TYPE_CHECKING:
 
 PURE_NUGGET_SHARE = 0.03
 TRACE_POINTS = 60
+
+
+def diagnose(layout: Layout, vector: Floats) -> dict[str, float | str | bool]:
+    """The statistics that every fit has: `parameters`, `at_bound`, and its `doubts` in words."""
+    hits = layout.bounds_hit(vector)
+    found = doubts(layout.model(vector), hits, layout.shortest)
+    return {"parameters": len(vector), "at_bound": bool(hits), "doubts": ". Also, ".join(found)}
+
+
+def warn_of(statistics: dict[str, float | str | bool], subject: str) -> None:
+    """Raise the `doubts` among a fit's statistics, and take them out."""
+    if found := statistics.pop("doubts"):
+        warn(f"In the {subject}, {found}.")
 
 
 def doubts(model: Variogram, bounds_hit: list[str], shortest: float) -> list[str]:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import least_squares, nnls
 
 from krigflow.arrays import Floats
-from krigflow.errors import KrigflowError, warn
-from krigflow.fitting.diagnosis import curves, doubts
+from krigflow.errors import KrigflowError
+from krigflow.fitting.diagnosis import curves, diagnose, warn_of
 from krigflow.fitting.parameters import Layout
 from krigflow.fitting.result import Fit
 from krigflow.models.base import require
@@ -37,8 +37,9 @@ def fit_variogram(
     sum (e - g)^2 (`ols`), sum N (e - g)^2 (`pairs`), sum N (e / g - 1)^2 (`cressie`), or
     (e - g)' inv(Cov e) (e - g) (`gls`); or give a weight for each class. The `period` of a
     periodic structure is fitted unless given. Anisotropy needs three directions or more.
-    `panel` names the variogram in the curves and in warnings, which `quiet` turns off. The
-    statistics hold the criterion `wsse` and, over K classes, `aic` = K ln(wsse / K) + 2 p.
+    `panel` names the variogram in the curves and in warnings, which `quiet` leaves among the
+    statistics as `doubts`. These hold the criterion `wsse` and, over K classes,
+    `aic` = K ln(wsse / K) + 2 p.
 
     >>> lag = np.arange(1.0, 11.0)
     >>> exact = Empirical(lag, np.full(10, 50), 1 + 2 * (1 - np.exp(-lag / 3)))
@@ -47,17 +48,11 @@ def fit_variogram(
     """
     layout = layout_for(empirical, family, anisotropy, period, measurement_error)
     vector, wsse = solve(empirical, layout, weights)
-    model, hits = layout.model(vector), layout.bounds_hit(vector)
+    model, classes = layout.model(vector), len(empirical)
+    aic = classes * math.log(max(wsse, 1e-300) / classes) + 2 * len(vector)
+    statistics = {"wsse": wsse, "aic": aic} | diagnose(layout, vector)
     if not quiet:
-        for doubt in doubts(model, hits, layout.shortest):
-            warn(f"In the {family} variogram ({panel}), {doubt}.")
-    classes = len(empirical)
-    statistics: dict[str, float | str | bool] = {
-        "wsse": wsse,
-        "aic": classes * math.log(max(wsse, 1e-300) / classes) + 2 * len(vector),
-        "parameters": len(vector),
-        "at_bound": bool(hits),
-    }
+        warn_of(statistics, f"{family} variogram ({panel})")
     return Fit(model, statistics, curves(empirical, model, panel))
 
 

@@ -49,6 +49,7 @@ class Layout:
 
     def __post_init__(self) -> None:
         known = ", ".join(FAMILIES)
+        require(len(self.models) <= 4, "Nest at most 4 structures, a zonal one included.")
         for name in self.models:
             require(name in FAMILIES, f"'{name}' is not a model. Choose from {known}.")
         require(
@@ -108,8 +109,15 @@ class Layout:
         return found
 
     def starts(self) -> list[tuple[float, ...]]:
-        """A grid over the `shapes`."""
-        return list(itertools.product(*(p.starts for p in self.shapes)))
+        """A grid over the `shapes`. Structures of one family start at increasing ranges."""
+        ranges = [
+            (position, self.models[p.term])
+            for position, p in enumerate(self.shapes)
+            if p.name == "range" and not self._is_zonal(p.term)
+        ]
+        twins = [(i, j) for (i, a), (j, b) in itertools.combinations(ranges, 2) if a == b]
+        grid = itertools.product(*(p.starts for p in self.shapes))
+        return [start for start in grid if all(start[i] < start[j] for i, j in twins)]
 
     def structures(self, vector: Floats) -> list[Structure]:
         """The structures that a vector describes, in the order of `models`."""

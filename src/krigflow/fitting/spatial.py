@@ -1,0 +1,150 @@
+"""From observations in space to a kriging model, with every choice made or given."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from krigflow.errors import note, warn
+from krigflow.fitting.candidate import trend_from
+from krigflow.fitting.diagnosis import curves, warn_of
+from krigflow.fitting.least_squares import WEIGHTS, fit_variogram
+from krigflow.fitting.likelihood import Likelihood
+from krigflow.fitting.result import Fit
+from krigflow.geometry.points import Observations
+from krigflow.kriging.model import KrigingModel
+from krigflow.kriging.problem import Problem
+from krigflow.models.base import require
+from krigflow.models.families import FAMILIES
+from krigflow.models.spatial import Variogram
+from krigflow.models.transforms import Transform, transform_for
+from krigflow.models.trend import Trend
+from krigflow.variogram.empirical import Empirical, empirical_variogram
+
+CRITERIA = ("auto", *WEIGHTS, "ml", "reml")
+DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
+SPARE_OBSERVATIONS = 4
+FEW_OBSERVATIONS = 30
+# How much a transform must lower the deviance before it is adopted.
+TRANSFORM_EVIDENCE = 6.0
+
+
+def fit_spatial(
+    observations: Observations,
+    family: str = "matern",
+    *,
+    fit: str = "auto",
+    anisotropy: str = "auto",
+    transform: str = "auto",
+    trend: Trend | dict[str, Any] | None = None,
+    measurement_error: float = 0.0,
+    variogram: dict[str, Any] | None = None,
+    seed: int = 0,
+) -> Fit[KrigingModel]:
+    """Fit a nugget and `family`, such as `spherical` or `exponential+exponential`.
+
+    `fit` is a weighting of `fit_variogram`, `ml` or `reml`; `auto` is REML, or `cressie` if
+    `variogram`, the keywords of `empirical_variogram`, names the robust estimator. Least squares
+    fits the variogram of the trend's least-squares residuals. An `auto` transform or anisotropy is
+    adopted only if the restricted likelihood clearly calls for it.
+    """
+    require(fit in CRITERIA, f"'{fit}' is not a criterion. Choose from {', '.join(CRITERIA)}.")
+    lags = {"directions": DIRECTIONS, "seed": seed} | (variogram or {})
+    if fit == "auto":
+        fit = "cressie" if lags.get("estimator") == "cressie_hawkins" else "reml"
+    plain = KrigingModel(
+        Variogram(measurement_error=measurement_error), trend_from(trend, observations)
+    )
+    problem = plain.problem(observations)
+    _check(problem, family)
+    if np.abs(problem.residuals).max() <= 1e-12 * np.abs(observations.values).max():
+        warn("The values do not vary about the trend, so there is no variogram to fit.")
+        return Fit(plain, {"aic": 0.0, "parameters": 0})
+
+    chosen = None if transform == "auto" else transform_for(transform, observations.values)
+    if fit not in WEIGHTS or "auto" in (transform, anisotropy):
+        likelihood = Likelihood(problem, fit != "ml", seed)
+        if transform == "auto" and plain.trend.mean is None:
+            chosen = _choose_transform(likelihood)
+        anisotropy, fitted = _choose_anisotropy(likelihood, family, anisotropy, chosen)
+
+    model = replace(plain, transform=chosen)
+    residuals = replace(observations, values=model.problem(observations).residuals)
+    empirical = _empirical(residuals, lags, directional=anisotropy != "none")
+    if fit in WEIGHTS:
+        options = {"anisotropy": anisotropy, "measurement_error": measurement_error}
+        fitted = fit_variogram(empirical, family, weights=fit, quiet=True, **options)
+    warn_of(fitted.statistics, f"{family} variogram")
+    panel = "space" if model.trend.constant else "space, residuals of the trend"
+    traced = curves(empirical, fitted.model, panel) if len(empirical) else None
+    statistics = {"criterion": fit} | fitted.statistics
+    return Fit(replace(model, covariance=fitted.model), statistics, traced)
+
+
+def _check(problem: Problem, family: str) -> None:
+    count, terms = problem.terms.shape
+    require(
+        count >= terms + SPARE_OBSERVATIONS,
+        f"There are only {count} observations: too few points to fit a variogram, which needs "
+        f"{terms + SPARE_OBSERVATIONS} with this trend. Add some, or give model.covariance.",
+    )
+    require(np.ptp(problem.points.times) == 0, "A spatial model is fitted to one date at a time.")
+    for name in family.split("+"):
+        require(
+            name not in FAMILIES or FAMILIES[name].planar,
+            f"The {name} model is valid in time only. For waves in space use sine.",
+        )
+    if count < FEW_OBSERVATIONS:
+        warn(
+            f"With only {count} observations the variogram is poorly known, and so is the error "
+            "of the predictions."
+        )
+
+
+def _choose_transform(likelihood: Likelihood) -> Transform | None:
+    """None, the square root or the log: whichever makes the field likeliest to be Gaussian."""
+    problem = likelihood.problem
+    values = problem.observations.values
+    on_given_scale = problem.noise.any() or problem.observations.soft is not None
+    if on_given_scale or values.min() < 0:
+        return None
+    options = [None, Transform("sqrt"), *[Transform("log")] * bool(values.min() > 0)]
+    scores = [float(likelihood.fit("exponential", "none", t).statistics["aic"]) for t in options]
+    scores[0] -= TRANSFORM_EVIDENCE
+    chosen = options[int(np.argmin(scores))]
+    if chosen:
+        note(f"The values are skewed, so the {chosen.describe()} is kriged and transformed back.")
+    return chosen
+
+
+def _choose_anisotropy(
+    likelihood: Likelihood, family: str, anisotropy: str, transform: Transform | None
+) -> tuple[str, Fit[Variogram]]:
+    """The anisotropy that is given, or the one with the lowest BIC, and the fit with it."""
+    points = likelihood.problem.points
+    extents = np.linalg.svd(points.xy - points.xy.mean(axis=0), compute_uv=False)
+    along_a_line = extents[1] < 1e-3 * extents[0]
+    if anisotropy != "auto":
+        require(
+            anisotropy == "none" or not along_a_line,
+            "The sites lie on one line, so anisotropy cannot be fitted. Set it to none.",
+        )
+        kinds = [anisotropy]
+    else:
+        kinds = (
+            ["none"] if along_a_line or len(points) < FEW_OBSERVATIONS else ["none", "geometric"]
+        )
+    fits = {kind: likelihood.fit(family, kind, transform) for kind in kinds}
+    penalty = math.log(len(likelihood.pattern.scored)) - 2
+
+    def bic(kind: str) -> float:
+        statistics = fits[kind].statistics
+        return float(statistics["aic"]) + penalty * float(statistics["parameters"])
+
+    best = min(kinds, key=bic)
+    return best, fits[best]
+
+
+def _empirical(residuals: Observations, lags: dict[str, Any], directional: bool) -> Empirical:
+    return empirical_variogram(residuals, **lags | ({} if directional else {"directions": ()}))

@@ -1,0 +1,19 @@
+"""The candidates of a study without time."""
+
+from krigflow.fitting.candidate import Candidate
+from krigflow.settings.study import Study
+
+DEFAULT_FAMILIES = ("matern", "spherical", "exponential+exponential")
+
+
+def candidates(study: Study) -> list[Candidate]:
+    """One for each family, with the study's other choices."""
+    if study.kind != "spatial":
+        return []
+    model = study.model
+    options = model.plain("fit", "anisotropy", "transform", "trend", "measurement_error")
+    options |= {"variogram": study.variogram.directional(), "seed": study.seed}
+    return [
+        Candidate(family, "fitting.spatial:fit_spatial", {"family": family} | options)
+        for family in dict.fromkeys(model.families or DEFAULT_FAMILIES)
+    ]

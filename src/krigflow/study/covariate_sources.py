@@ -71,8 +71,7 @@ def prepare_covariate(
     # Scenes are observed and predicted on the same pixels, so the two already fare alike.
     alike = not study_data.table or bool(source.cell)
     exhaustive = _report_table(source.name, values, frame, sites, wanted, maps, alike)
-    places = frame.points(values)
-    values["at_observation"] = np.isin(places.x + 1j * places.y, sites.x + 1j * sites.y)
+    values["at_observation"] = np.isin(frame.points(values).places, sites.places)
     return values, {"exhaustive": exhaustive, "raster": None}
 
 

@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 LOGGER = logging.getLogger("krigflow")
 
@@ -22,3 +24,15 @@ def warn(message: str) -> None:
 def note(message: str) -> None:
     """Record what was understood or chosen. In a study it is listed in the report."""
     LOGGER.info(message)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop warnings and notes, for work that repeats what has already been reported."""
+    disabled, LOGGER.disabled = LOGGER.disabled, True
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", KrigflowWarning)
+            yield
+    finally:
+        LOGGER.disabled = disabled

@@ -17,7 +17,9 @@ def checked(function, *arguments):
         sys.exit(f"krigflow: {error}")
 
 
-STUDY = checked(study_from_config, config, workflow.configfiles)
+# Not a `configfile:`, which Snakemake would merge into the user's study.
+DEFAULT = {"study": BUNDLE / "config" / "ndvi-forecast.yaml"}
+STUDY = checked(study_from_config, config or DEFAULT, workflow.configfiles)
 ENVIRONMENT = str(BUNDLE / "environment.yml")
 
 # Each rules file adds the files that this study wants of it. The report takes them all as input.
@@ -42,10 +44,14 @@ def code(script, *modules):
 
 
 def memory(base_mb, per_input_mb=0.0):
-    """Megabytes for a job: a base, and more for each megabyte of input; doubled on each retry."""
+    """Megabytes for a job: a base, and more for each megabyte of input; doubled on each retry.
+
+    Rasters are read in windows, so their size does not count.
+    """
 
     def estimate(wildcards, input, attempt):
-        return int((base_mb + per_input_mb * input_mb(input, per_input_mb)) * 2 ** (attempt - 1))
+        whole = [file for file in input if not file.lower().endswith((".tif", ".tiff", ".jp2"))]
+        return int((base_mb + per_input_mb * megabytes(whole)) * 2 ** (attempt - 1))
 
     return estimate
 
@@ -54,11 +60,18 @@ def minutes(base, per_input_gb=0.0):
     """Minutes for a job: a base, and more for each gigabyte of input; doubled on each retry."""
 
     def estimate(wildcards, input, attempt):
-        gigabytes = input_mb(input, per_input_gb) / 1024
-        return int((base + per_input_gb * gigabytes) * 2 ** (attempt - 1)) + 1
+        return int((base + per_input_gb * megabytes(input) / 1024) * 2 ** (attempt - 1))
 
     return estimate
 
 
-def input_mb(files, needed):
-    return sum(Path(f).stat().st_size for f in files if Path(f).is_file()) / 2**20 if needed else 0
+def megabytes(files):
+    return sum(Path(file).stat().st_size for file in files if Path(file).is_file()) / 2**20
+
+
+def source(path):
+    """A user's file as an input. Braces in its name are not wildcards."""
+    made_here = Path.cwd() / result("")
+    inside = Path(path).is_relative_to(made_here)
+    name = str(Path(path).relative_to(Path.cwd())) if inside else str(path)
+    return name.replace("{", "{{").replace("}", "}}")

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+def hard_rows(table: "pd.DataFrame") -> "pd.DataFrame":
+    """The rows whose value is known, and not soft."""
+    known = np.isfinite(table["value"])
+    return table[known & ~(table["sd"] > 0) if "sd" in table else known]
+
+
 @dataclass(frozen=True)
 class Frame:
     """The plane and the time unit of a study; without time, `time_unit` is None."""
@@ -45,7 +51,7 @@ class Frame:
             value,
             np.where(interval, np.nan, sd),
         )
-        hard = table[np.isfinite(value) & ~soft]
+        hard = hard_rows(table)
         return Observations(
             self.points(hard, covariates),
             hard["value"].to_numpy(float),

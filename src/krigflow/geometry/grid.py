@@ -1,6 +1,7 @@
 """North-up pixel grids and windows into them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -118,3 +119,18 @@ class Grid:
         columns = np.floor((x - self.west) / self.pixel_width).astype(np.int64)
         inside = (rows >= 0) & (rows < self.height) & (columns >= 0) & (columns < self.width)
         return rows, columns, inside
+
+
+def group_by_tile(
+    rows: Integers, columns: Integers, size: int = 512
+) -> Iterator[tuple[Integers, Window]]:
+    """For each tile that holds some of these pixels: their positions, and the window around them."""
+    if not len(rows):
+        return
+    down, across = (rows - rows.min()) // size, (columns - columns.min()) // size
+    tile = down * (across.max() + 1) + across
+    order = np.argsort(tile, kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(tile[order])) + 1):
+        row, column = int(rows[members].min()), int(columns[members].min())
+        height, width = int(rows[members].max()) - row + 1, int(columns[members].max()) - column + 1
+        yield members, Window(row, column, height, width)

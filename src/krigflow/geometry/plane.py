@@ -1,7 +1,7 @@
 """The plane on which all distances are measured."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,6 +33,24 @@ def parse_crs(crs: str) -> "pyproj.CRS":
 def is_geographic(crs: str) -> bool:
     """Whether coordinates in `crs` are longitude and latitude."""
     return crs != LOCAL and parse_crs(crs).is_geographic
+
+
+def convert(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
+    """Coordinates in another CRS, x or longitude first. `local` is taken to match any."""
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    if source == target or LOCAL in (source, target):
+        return x, y
+    # pyproj takes a one-element array for a scalar, but not a list.
+    a, b = (x.tolist(), y.tolist()) if x.size == 1 else (x, y)
+    moved = _transformer(source, target).transform(a, b)
+    return np.asarray(moved[0]), np.asarray(moved[1])
+
+
+@cache
+def _transformer(source: str, target: str) -> "pyproj.Transformer":
+    import pyproj
+
+    return pyproj.Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
 
 
 @dataclass(frozen=True)
@@ -71,29 +89,21 @@ class Plane:
         return plane
 
     @cached_property
-    def _transformer(self) -> "pyproj.Transformer":
-        import pyproj
+    def projected_crs(self) -> str:
+        """The CRS of the plane itself."""
+        if self.centre is None:
+            return self.crs
+        from pyproj.crs import ProjectedCRS
         from pyproj.crs.coordinate_operation import AzimuthalEquidistantConversion
 
-        lon, lat = self.centre or (0.0, 0.0)
-        source = parse_crs(self.crs)
-        conversion = AzimuthalEquidistantConversion(lat, lon)
-        target = pyproj.crs.ProjectedCRS(conversion, geodetic_crs=source)
-        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+        conversion = AzimuthalEquidistantConversion(self.centre[1], self.centre[0])
+        name = "Azimuthal equidistant"
+        return ProjectedCRS(conversion, name, geodetic_crs=parse_crs(self.crs).to_2d()).to_wkt()
 
     def project(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """From the user's coordinates to the plane."""
-        return self._move(x, y, "FORWARD")
+        return convert(x, y, self.crs, self.projected_crs)
 
     def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """From the plane to the user's coordinates."""
-        return self._move(x, y, "INVERSE")
-
-    def _move(self, x: Floats, y: Floats, direction: str) -> tuple[Floats, Floats]:
-        x, y = np.asarray(x, float), np.asarray(y, float)
-        if self.centre is None:
-            return x, y
-        # pyproj takes a one-element array for a scalar, but not a list.
-        a, b = (x.tolist(), y.tolist()) if x.size == 1 else (x, y)
-        moved = self._transformer.transform(a, b, direction=direction)
-        return np.asarray(moved[0]), np.asarray(moved[1])
+        return convert(x, y, self.projected_crs, self.crs)

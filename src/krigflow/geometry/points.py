@@ -37,6 +37,11 @@ class Points:
         return np.column_stack([self.x, self.y])
 
     @property
+    def places(self) -> NDArray[np.complexfloating[Any, Any]]:
+        """The coordinates as one number, `x + iy`, for sorting and matching."""
+        return self.x + 1j * self.y
+
+    @property
     def times(self) -> Floats:
         """`t`, or zeros where there is no time."""
         return np.zeros(len(self)) if self.t is None else self.t
@@ -62,7 +67,7 @@ class Points:
 
     def sites(self) -> tuple["Points", Integers]:
         """The distinct places, without time, and the position of each point among them."""
-        _, first, site = np.unique(self.x + 1j * self.y, return_index=True, return_inverse=True)
+        _, first, site = np.unique(self.places, return_index=True, return_inverse=True)
         return self.take(first).at_time(None), site
 
 
@@ -85,7 +90,8 @@ class Observations:
     """Finite values at distinct points.
 
     `error_variance` is each value's own measurement error. `secondary` holds other variables,
-    measured anywhere, and `soft` the uncertain values of this one; `take` leaves both whole.
+    measured anywhere, and `soft` the uncertain values of this one. A secondary variable is
+    `exhaustive` if every target has it too.
     """
 
     points: Points
@@ -95,14 +101,24 @@ class Observations:
     error_variance: Floats | None = None
     secondary: Mapping[str, "Observations"] = field(default_factory=dict)
     soft: SoftData | None = None
+    exhaustive: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
 
     def take(self, index: Any) -> "Observations":
-        """The observations chosen by a mask, a slice or positions."""
+        """The observations chosen by a mask, a slice or positions.
+
+        A place that is dropped becomes like a target: it keeps only exhaustive secondary values.
+        """
+        secondary = dict(self.secondary)
+        for name, other in self.secondary.items():
+            if not other.exhaustive:
+                dropped = np.setdiff1d(self.points.places, self.points.places[index])
+                secondary[name] = other.take(~np.isin(other.points.places, dropped))
         return replace(
             self,
+            secondary=secondary,
             points=self.points.take(index),
             values=self.values[index],
             station=_pick(self.station, index),

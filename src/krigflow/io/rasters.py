@@ -10,7 +10,8 @@ import rasterio
 import rasterio.windows
 from rasterio.transform import Affine
 
-from krigflow.arrays import Floats
+from krigflow.arrays import Floats, Mask
+from krigflow.errors import KrigflowError
 from krigflow.geometry.grid import Grid, Window
 from krigflow.geometry.plane import LOCAL
 from krigflow.io.atomic import PathLike, atomic
@@ -33,6 +34,8 @@ def read_grid(path: PathLike) -> Grid:
     with rasterio.open(Path(path)) as source:
         crs = source.crs.to_wkt() if source.crs else LOCAL
         t = source.transform
+        if t.b or t.d or t.a <= 0 or t.e >= 0:
+            raise KrigflowError(f"{path}: the raster is not north-up. Warp it, as gdalwarp does.")
         return Grid(crs, t.c, t.f, t.a, -t.e, source.width, source.height)
 
 
@@ -47,6 +50,13 @@ def read_window(path: PathLike, window: Window | None = None, band: int = 1) -> 
             part = source.read(band, window=_gdal_window(inside))
             values[inside.relative_to(window).slices] = part
         return values
+
+
+def read_valid(path: PathLike, window: Window) -> Mask:
+    """Which pixels of the first band are neither NaN nor the file's nodata."""
+    with rasterio.open(Path(path)) as source:
+        values = source.read(1, window=_gdal_window(window), masked=True)
+    return ~np.ma.getmaskarray(values) & np.isfinite(values.data)
 
 
 def read_overview(path: PathLike, side: int, band: int = 1) -> Floats:
@@ -111,3 +121,24 @@ def _is_whole(path: Path) -> bool:
     except rasterio.errors.RasterioIOError:
         return False
     return True
+
+
+def mosaic(paths: Sequence[PathLike], grid: Grid, path: PathLike) -> None:
+    """Join tiles that lie on `grid` into one raster."""
+    places = []
+    for tile in paths:
+        part = read_grid(tile)
+        row = round((grid.north - part.north) / grid.pixel_height)
+        column = round((part.west - grid.west) / grid.pixel_width)
+        places.append((tile, Window(row, column, part.height, part.width)))
+    with rasterio.open(Path(paths[0])) as first:
+        bands, tags = first.descriptions, first.tags()
+    with create_raster(path, grid, bands, tags) as write:
+        for window in grid.windows():
+            values = np.full((len(bands), window.height, window.width), np.nan, np.float32)
+            for tile, place in places:
+                shared = window.within(place)
+                for band in range(len(bands) if shared.height and shared.width else 0):
+                    piece = read_window(tile, shared.relative_to(place), band + 1)
+                    values[band][shared.relative_to(window).slices] = piece
+            write(window, values)

@@ -21,7 +21,7 @@ class Search:
     `neighbours` is the size of a local neighbourhood; None leaves the choice to the size of the
     problem. In space-time, `pool` candidates are taken by distance, with one time unit worth
     `speed`, and the `neighbours` of highest covariance are kept. `block` is the width and height
-    of the block whose mean is predicted.
+    of the block whose mean is predicted. `sample_only` keeps a study of scenes to its sample.
     """
 
     solver: Literal["auto", "dense", "local", "panel"] = "auto"
@@ -29,6 +29,7 @@ class Search:
     pool: int | None = None
     speed: float | None = None
     block: tuple[float, float] | None = None
+    sample_only: bool = False
 
 
 AUTOMATIC = Search()

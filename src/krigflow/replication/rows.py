@@ -1,6 +1,9 @@
 """One line of `replication.csv`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -23,3 +26,9 @@ class Row:
         if self.tolerance is None:
             return None
         return bool(abs(self.computed - self.published) <= self.tolerance)
+
+
+def as_table(rows: Sequence[Row]) -> pd.DataFrame:
+    """The rows as `replication.csv` has them."""
+    columns = ["quantity", "published", "computed", "tolerance", "agrees", "note"]
+    return pd.DataFrame([[getattr(row, name) for name in columns] for row in rows], columns=columns)

@@ -23,6 +23,7 @@ def listed(value: Any) -> Any:
 
 Family = Annotated[str, AfterValidator(_family), Field(json_schema_extra={"examples": [*FAMILIES]})]
 SpaceTimeType = Literal[
+    "anomaly",
     "by_date",
     "metric",
     "separable",

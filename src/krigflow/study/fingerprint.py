@@ -19,8 +19,8 @@ def _read(path: Path) -> tuple[str, tuple[Path, ...]]:
 
 
 def module_path(name: str) -> Path:
-    """The source file of a module named like `fitting.spatial`."""
-    return PACKAGE.joinpath(*name.split(".")).with_suffix(".py")
+    """The source file of a module named like `fitting.spatial`, or a file like `report/page.html`."""
+    return PACKAGE / (name if "/" in name else f"{name.replace('.', '/')}.py")
 
 
 @cache

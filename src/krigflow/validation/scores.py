@@ -5,7 +5,30 @@ import pandas as pd
 from scipy.special import ndtr
 
 from krigflow.arrays import Floats
+from krigflow.errors import warn
 
+MODEL = "model"
+BASELINES = {
+    "persistence": "repeating the last value",
+    "pixel_mean": "each pixel's mean",
+    "station_mean": "each station's mean",
+    "last_image_kriging": "kriging the last date alone",
+    "nearest_3": "the mean of the 3 nearest",
+    "inverse_distance": "inverse distance weighting",
+}
+SCHEMES = {
+    "holdout": "held-out dates",
+    "rolling": "rolling-origin forecasts",
+    "clouds": "pixels hidden under real cloud shapes",
+    "pixels": "pixels outside the sample",
+    "leave_one_out": "each site left out in turn",
+    "folds": "random groups of sites left out",
+    "blocks": "spatial blocks left out",
+    "stations": "the listed stations left out",
+    "isolated": "the most isolated stations left out",
+    "annual": "annual totals at left-out stations",
+}
+TRUSTED_COVERAGE = (0.90, 0.99)
 Z95 = 1.959963984540054
 COLUMNS = (
     "n",
@@ -71,3 +94,40 @@ def score_table(held_out: pd.DataFrame, by: tuple[str, ...] = ("method", "scheme
         for keys, group in held_out.groupby(list(by), sort=False)
     ]
     return pd.DataFrame(rows, columns=[*by, *COLUMNS])
+
+
+def on_shared_cases(held_out: pd.DataFrame) -> pd.DataFrame:
+    """Drop each case that some method could not predict, so that all are scored on the same ones.
+
+    A method that predicted under half of a scheme's cases is dropped instead.
+    """
+    case = [key for key in ("scheme", "x", "y", "time") if key in held_out]
+    rows = held_out.reset_index(drop=True)
+    known = rows["prediction"].notna()
+    usable = known.groupby([rows["scheme"], rows["method"]]).transform("mean") >= 0.5
+    rows, known = rows[usable], known[usable]
+    if known.all():
+        return rows
+    return rows[known.groupby([rows[key] for key in case]).transform("all")]
+
+
+def unbeaten(scores: pd.DataFrame) -> list[str]:
+    """The baselines of one scheme whose RMSE is no higher than the model's."""
+    rmse = scores.set_index("method")["rmse"]
+    return [name for name in BASELINES if name in rmse and rmse[name] <= rmse[MODEL]]
+
+
+def warn_of_weakness(scores: pd.DataFrame) -> None:
+    """Warn where a baseline did as well as the model, or the model's intervals miss their mark."""
+    for model in scores[scores["method"] == MODEL].to_dict("records"):
+        where, coverage = SCHEMES[model["scheme"]], model["coverage95"]
+        if better := unbeaten(scores[scores["scheme"] == model["scheme"]]):
+            names = " or ".join(BASELINES[name] for name in better)
+            warn(f"Tested on {where}, the model did not beat {names}.")
+        chance = 2 * np.sqrt(0.95 * 0.05 / model["n"])
+        low, high = min(TRUSTED_COVERAGE[0], 0.95 - chance), max(TRUSTED_COVERAGE[1], 0.95 + chance)
+        if coverage < low or coverage > high:
+            warn(
+                f"Tested on {where}, the 95% intervals held {coverage:.1%} of the values, so the "
+                f"stated errors are too {'small' if coverage < low else 'large'} there."
+            )

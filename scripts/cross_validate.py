@@ -1,0 +1,15 @@
+"""Cross-validate one candidate, so that it can be compared with the others."""
+
+from krigflow.io.csvfiles import write_csv
+from krigflow.kriging.interface import Search
+from krigflow.study.dataset import load_dataset
+from krigflow.study.job import job
+from krigflow.study.selection import cross_validate
+
+with job() as snakemake:
+    dataset, params = load_dataset(snakemake.input), snakemake.params
+    search = Search(**params.search)
+    rows = cross_validate(
+        snakemake.input.model, dataset, params.scheme, params.unseen, search, params.seed
+    )
+    write_csv(rows, snakemake.output.held_out)

@@ -1,0 +1,38 @@
+"""The look that all figures share."""
+
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+PAGE_WIDTH = 10.0
+
+matplotlib.rcParams.update(
+    {
+        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.spines.right": False,
+        "axes.spines.top": False,
+        "axes.titlesize": 10,
+        "font.size": 9,
+        "legend.frameon": False,
+        "pdf.fonttype": 42,
+        "text.parse_math": False,  # A station called $1_a$ is not a formula.
+        "axes.formatter.useoffset": False,
+    }
+)
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, height: float = 3.0, width: float | None = None, **options: Any
+) -> tuple[Figure, list[Any]]:
+    """A figure and its axes as a flat list. `height` is that of one row, in inches."""
+    size = (width or min(PAGE_WIDTH, 2.5 + 3.5 * columns), height * rows)
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
+
+
+def distance_scale(unit: str, largest: float) -> tuple[float, str]:
+    """What to divide distances by, and their unit then: long distances in metres become km."""
+    return (1000.0, "km") if unit == "m" and largest >= 5000 else (1.0, unit)

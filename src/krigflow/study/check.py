@@ -1,0 +1,44 @@
+"""Reading a study's inputs before any work starts, and saying what was understood."""
+
+import warnings
+from pathlib import Path
+
+from krigflow.errors import KrigflowError, KrigflowWarning
+from krigflow.settings.study import Study
+from krigflow.study.covariates import check_covariates
+from krigflow.study.downloads import readable
+
+
+def describe_study(study: Study) -> list[str]:
+    """Lines for `krigflow check`. A fault in any input is raised."""
+    lines = [f"Study {study.name}: results go to results/{study.name}/"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", KrigflowWarning)
+        if study.kind == "scenes":
+            from krigflow.study.scenes import check_scenes
+
+            lines += check_scenes(study)
+        else:
+            from krigflow.study.tables import check_table
+
+            lines += check_table(study)
+        lines += check_covariates(study)
+        _require_files(study)
+    doubts = (f"Warning: {w.message}" for w in caught if w.category is KrigflowWarning)
+    return [*lines, *dict.fromkeys(doubts)]
+
+
+def _require_files(study: Study) -> None:
+    grid = study.predict.grid
+    named = {
+        "predict.points": study.predict.points,
+        "predict.grid.outline": grid and grid.outline,
+        "predict.grid.template": grid and grid.template,
+        "data.outline": study.data.outline,
+        "model.file": study.model.file,
+    }
+    for key, path in named.items():
+        if path and not Path(readable(study, path)).exists():
+            raise KrigflowError(
+                f"{path}: no such file. Correct {key}; paths are relative to the study file."
+            )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from krigflow.arrays import Floats
+from krigflow.arrays import Floats, Integers
 from krigflow.errors import KrigflowError, warn
 from krigflow.geometry.plane import LOCAL, parse_crs
 
@@ -90,3 +90,10 @@ def _check_area(x: Floats, y: Floats, crs: str, source: str) -> None:
         raise KrigflowError(f"{fault}, but inside it with x and y exchanged. {SWAP_REMEDY}")
     if not as_given:
         warn(f"{fault}. Check data.crs and the unit of the coordinates.")
+
+
+def strays(x: Floats, y: Floats) -> Integers:
+    """The points over 10 times further from the middle than nine in ten of ten or more are."""
+    distance = np.hypot(x - np.median(x), y - np.median(y))
+    usual = np.quantile(distance, 0.9, method="lower") if len(x) >= 10 else np.inf
+    return np.flatnonzero(distance > 10 * usual)

@@ -23,6 +23,10 @@ Row = tuple[int, list[str]]
 """The number of a line, and its cells without surrounding spaces."""
 
 
+class NoRowsError(KrigflowError):
+    """A table has a header and nothing under it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Text cells under headings. `lines` numbers the rows as the file does, in units of `counted`.
@@ -122,7 +126,7 @@ def build_sheet(
     count = len(headings)
     body = _data_rows(rows[header + 1 :], headings, source)
     if not body:
-        raise KrigflowError(f"{source} has no rows under its header, {counted} {rows[header][0]}.")
+        raise NoRowsError(f"{source} has no rows under its header, {counted} {rows[header][0]}.")
     check_size(len(body) * count, source)
     cells = np.full((len(body), count), "", object)
     for position, (line, row) in enumerate(body):

@@ -1,0 +1,80 @@
+"""From downloads and the user's table to observations.csv and frame.json; groups of stations."""
+
+from krigflow.io.folders import files_behind
+
+DOWNLOADS = {item.name: item.plain() for item in STUDY.data.downloads}
+TABLES = [source(path) for path in checked(files_behind, STUDY.data.table, STUDY.data.stations)]
+AS_READ = "unaggregated/" if STUDY.aggregate else ""
+
+if DOWNLOADS:
+
+    rule retrieve_file:
+        output:
+            file=result("downloads/{download}"),
+        params:
+            download=lambda wildcards: DOWNLOADS[wildcards.download],
+        wildcard_constraints:
+            download=".+",
+        log:
+            log_file("retrieve_file/{download}"),
+        benchmark:
+            benchmark_file("retrieve_file/{download}")
+        threads: 1
+        resources:
+            mem_mb=memory(300),
+            runtime=minutes(60),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/retrieve_file.py"
+
+
+if STUDY.data.table:
+
+    rule read_table:
+        input:
+            tables=TABLES,
+        output:
+            observations=result(f"{AS_READ}observations.csv"),
+            frame=result(f"{AS_READ}frame.json"),
+        params:
+            data=STUDY.data.table_settings,
+            code=code("read_table"),
+        log:
+            log_file("read_table"),
+        benchmark:
+            benchmark_file("read_table")
+        threads: 1
+        resources:
+            mem_mb=memory(500, 60),
+            runtime=minutes(5, 60),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/read_table.py"
+
+
+if STUDY.data.table and STUDY.aggregate:
+
+    rule aggregate_observations:
+        input:
+            observations=result(f"{AS_READ}observations.csv"),
+            frame=result(f"{AS_READ}frame.json"),
+        output:
+            observations=result("observations.csv"),
+            frame=result("frame.json"),
+        params:
+            aggregate=STUDY.aggregate.plain(),
+            code=code("aggregate_observations"),
+        log:
+            log_file("aggregate_observations"),
+        benchmark:
+            benchmark_file("aggregate_observations")
+        threads: 1
+        resources:
+            mem_mb=memory(500, 10),
+            runtime=minutes(5, 10),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/aggregate_observations.py"

@@ -68,17 +68,20 @@ class DenseSolver(ExactSolver):
     def _whiten(self, cross: Floats) -> Floats:
         return blas.dtrmm(1.0, self._whitener, cross.T, lower=True, overwrite_b=True).T
 
-    def _explain(self, targets: Points) -> tuple[Floats, Floats]:
-        explained = np.empty((len(targets), self._dual.shape[1]))
+    def _explain(
+        self, targets: Points, columns: Floats, with_variance: bool
+    ) -> tuple[Floats, Floats]:
+        explained = np.empty((len(targets), columns.shape[1]))
         variance = self.problem.target_variance(targets) + self._level
         step = max(_BLOCK_VALUES // len(self._dual), 256)
         starts = range(0, len(targets), step)
         for start in progress(starts, len(starts), "kriging"):
             rows = slice(start, start + step)
             cross = self._cross(targets.take(rows))
-            explained[rows] = cross @ self._dual
-            whitened = self._whiten(cross)
-            variance[rows] -= np.einsum("ij,ij->i", whitened, whitened)
+            explained[rows] = cross @ columns
+            if with_variance:
+                whitened = self._whiten(cross)
+                variance[rows] -= np.einsum("ij,ij->i", whitened, whitened)
         return explained, variance
 
     def _precision(self, members: Integers) -> Floats:

@@ -42,8 +42,10 @@ class ExactSolver(ABC):
         """K times a matrix with one row for each observation."""
 
     @abstractmethod
-    def _explain(self, targets: Points) -> tuple[Floats, Floats]:
-        """For each target, `c' [P z, B]` and the variance that is left with a known mean."""
+    def _explain(
+        self, targets: Points, columns: Floats, with_variance: bool
+    ) -> tuple[Floats, Floats]:
+        """For each target `c' columns`, and its variance, less `c' K c` if that is wanted."""
 
     @abstractmethod
     def _precision(self, members: Integers) -> Floats:
@@ -80,7 +82,7 @@ class ExactSolver(ABC):
 
     def estimate(self, targets: Points) -> Estimate:
         """The field at each target, with the Lagrange term."""
-        explained, variance = self._explain(targets)
+        explained, variance = self._explain(targets, self._dual, True)
         terms = self.problem.averaged(self.problem.drift, targets)
         basis = terms @ self._to_basis
         unmet = basis - explained[:, 1:]
@@ -89,6 +91,14 @@ class ExactSolver(ABC):
             clamp_variance(variance + (unmet * unmet).sum(axis=1), self._scale.max()),
             -(unmet * basis).sum(axis=1),
         )
+
+    def apply(self, values: Floats, targets: Points) -> Floats:
+        """The targets' weights times `values`, which has a row for each observation."""
+        spread = self._dual[:, 1:]
+        trend = spread.T @ values
+        explained, _ = self._explain(targets, self.solve(values) - spread @ trend, False)
+        terms = self.problem.averaged(self.problem.drift, targets)
+        return terms @ self._to_basis @ trend + explained
 
     def estimate_left_out(self, groups: Integers) -> Estimate:
         """A group's errors are `inv(P_gg) (P z)_g`, and their covariance is `inv(P_gg)`."""

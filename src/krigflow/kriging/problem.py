@@ -43,6 +43,12 @@ class Solver(Protocol):
     def estimate_left_out(self, groups: Integers) -> Estimate:
         """Each observation, with its error, from those outside its group; NaN for group -1."""
 
+    def apply(self, values: Floats, targets: Points) -> Floats:
+        """The targets' weights times `values`, which has a row for each observation.
+
+        This kriges many sets of values at once. A known mean is neither taken off nor added.
+        """
+
 
 def unknown_mean(points: Points) -> Floats:
     """The drift of ordinary kriging."""
@@ -122,6 +128,19 @@ class Problem:
     def residuals(self) -> Floats:
         """The values less the known mean and the least-squares trend."""
         return self.observations.values - self.mean - self.terms @ self.rough_coefficients
+
+    @cached_property
+    def layout(self) -> tuple[Points, Floats, tuple[Integers, Integers]]:
+        """The distinct sites and times, and each observation's position among both."""
+        sites, site = self.points.sites()
+        times, time = np.unique(self.points.times, return_inverse=True)
+        return sites, times, (site, time)
+
+    @cached_property
+    def is_panel(self) -> bool:
+        """Whether no site has two values at one time, and all values are equally noisy."""
+        _, times, (site, time) = self.layout
+        return not np.ptp(self.noise) and bool(np.diff(np.sort(site * len(times) + time)).all())
 
     def averaged(self, function: Callable[[Points], Floats], targets: Points) -> Floats:
         """`function` at the targets, or its mean over their blocks by gstat's 4 x 4 Gauss rule."""

@@ -1,11 +1,12 @@
 """What every covariance model offers to the solvers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from krigflow.arrays import Floats
+from krigflow.arrays import Floats, Integers
 from krigflow.errors import KrigflowError
 from krigflow.geometry.points import Points
 
@@ -41,11 +42,18 @@ class PointCovariance(Stored, ABC):
 
     def between(self, a: Points, b: Points) -> Floats:
         """The matrix of covariances between two sets of points."""
-        matrix = np.empty((len(a), len(b)))
-        step = max(CACHED_VALUES // max(len(b), 1), 1)
+        return self._by_rows(a, len(b), lambda _: b)
+
+    def among(self, a: Points, b: Points, chosen: Integers) -> Floats:
+        """The covariances of each point of `a` with the points of `b` in its row of `chosen`."""
+        return self._by_rows(a, chosen.shape[1], lambda rows: b.take(chosen[rows]))
+
+    def _by_rows(self, a: Points, width: int, partners: Callable[[slice], Points]) -> Floats:
+        matrix = np.empty((len(a), width))
+        step = max(CACHED_VALUES // max(width, 1), 1)
         for start in range(0, len(a), step):
             rows = slice(start, start + step)
-            matrix[rows] = self.paired(a.take((rows, None)), b)
+            matrix[rows] = self.paired(a.take((rows, None)), partners(rows))
         return matrix
 
     def variance_at(self, points: Points) -> Floats:

@@ -1,0 +1,141 @@
+"""The panel solver: exact global kriging of sites by dates, without their joint matrix."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from krigflow.arrays import Floats, Integers
+from krigflow.geometry.points import Points
+from krigflow.kriging.exact import ExactSolver
+from krigflow.kriging.kronecker import Cells, KroneckerInverse
+from krigflow.kriging.problem import Problem, members_of
+from krigflow.kriging.stability import TINY_VARIANCE
+from krigflow.models.base import require
+from krigflow.models.spacetime import MarginalModel
+from krigflow.parallel import progress
+
+MAX_SIDE = 10_000
+_BLOCK_VALUES = 2_000_000
+
+
+class PanelSolver(ExactSolver):
+    """Global kriging under a `MarginalModel`.
+
+    With K the inverse covariance of the complete panel, that of the observed cells o is the Schur
+    complement `K_oo - K_om inv(K_mm) K_mo`, whose cost follows the number of missing cells m.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        model: Any = problem.covariance
+        require(
+            isinstance(model, MarginalModel) and problem.is_panel,
+            "The panel solver needs a separable, product-sum or sum model, one value for each site "
+            "and date, and equal error variances. Set kriging.solver to auto.",
+        )
+        self._model: MarginalModel = model
+        self._sites, self._times, self._cells = problem.layout
+        shape = len(self._sites), len(self._times)
+        missing = shape[0] * shape[1] - len(problem.observations)
+        require(
+            max(*shape, missing) <= MAX_SIDE,
+            f"A panel of {shape[0]:,} sites by {shape[1]:,} dates with {missing:,} missing cells "
+            f"is over the limit of {MAX_SIDE:,} of each. Set kriging.solver to auto.",
+        )
+        absent = np.ones(shape, bool)
+        absent[self._cells] = False
+        self._missing: Cells = np.nonzero(absent)  # type: ignore[assignment]
+        super().__init__(problem, np.full(len(problem.points), max(model.sill, TINY_VARIANCE)))
+
+    def _factor(self, jitter: float) -> float:
+        model, scale = self._model, self._scale[0]
+        try:
+            self._inverse = KroneckerInverse(
+                model.space.between(self._sites, self._sites),
+                *self._temporal(self._times),
+                noise=self.problem.noise[0] + jitter * scale,
+            )
+        except np.linalg.LinAlgError:
+            return 0.0
+        if len(self._missing[0]):
+            matrix = self._inverse.block(self._missing, self._missing)
+            lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+            if failed:
+                return 0.0
+            self._whitener = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
+        return self._inverse.pivot / scale
+
+    def _temporal(self, times: Floats) -> tuple[Floats, Floats]:
+        """For these times (rows), the part that multiplies Cs and the part that is added to it."""
+        k1, k2, k3 = self._model.weights
+        covariance = self._model.time.covariance(times[:, None] - self._times)
+        return k1 * covariance + k2, k3 * covariance
+
+    def _whiten(self, columns: Floats) -> Floats:
+        """A matrix whose cross-product is `columns' inv(K_mm) columns`."""
+        return blas.dtrmm(1.0, self._whitener, columns.T, side=1, lower=1, trans_a=1).T
+
+    def _spread(self, columns: Floats) -> Floats:
+        """Columns of observations as panels, zero where missing."""
+        panels = np.zeros((columns.shape[1], len(self._sites), len(self._times)))
+        panels[:, *self._cells] = columns.T
+        return panels
+
+    def solve(self, columns: Floats) -> Floats:
+        """The inverse of the observations' covariance, noise included, times `columns`."""
+        panels = self._spread(columns)
+        solved = self._inverse.times(panels)
+        if len(self._missing[0]):
+            excess = self._whiten(solved[:, *self._missing].T)
+            panels[:, *self._missing] = -excess.T @ self._whitener
+            solved = self._inverse.times(panels)
+        return solved[:, *self._cells].T
+
+    def _explain(
+        self, targets: Points, columns: Floats, with_variance: bool
+    ) -> tuple[Floats, Floats]:
+        problem, panels = self.problem, self._spread(columns)
+        explained, totals = np.empty((len(targets), len(panels))), panels.sum(axis=1)
+        variance = problem.target_variance(targets)
+        sites, site = targets.sites()
+        step = max(_BLOCK_VALUES // len(self._sites), 1)
+        for chosen in members_of(site // step):
+            first = site[chosen[0]] // step * step
+            spatial = problem.averaged(
+                lambda at: self._model.space.between(at, self._sites),
+                sites.take(slice(first, first + step)),
+            )
+            rotated = self._inverse.rotate(spatial) if with_variance else spatial
+            dates = members_of(np.unique(targets.times[chosen], return_inverse=True)[1])
+            for same in progress(dates, len(dates), "kriging"):
+                at = chosen[same]
+                (product,), (added,) = self._temporal(targets.times[at[:1]])
+                rows = site[at] - first
+                explained[at] = spatial[rows] @ (panels @ product).T + totals @ added
+                if with_variance:
+                    variance[at] -= self._reduction(rotated[rows], product, added)
+        return explained, variance
+
+    def _reduction(self, rotated: Floats, product: Floats, added: Floats) -> Floats:
+        """`c' K c` for targets at one time, less what the missing cells would have told."""
+        reduction = self._inverse.quadratic(rotated, product, added)
+        if not len(self._missing[0]):
+            return reduction
+        slope, offset = self._inverse.at_cells(self._missing, product, added)
+        if len(rotated) <= len(self._sites):
+            lost = self._whiten(slope(rotated.T) + offset[:, None])
+            return reduction - np.einsum("ij,ij->j", lost, lost)
+        # For many targets it is cheaper to form the quadratic in their spatial covariances.
+        whitened = self._whiten(np.column_stack([slope(np.eye(len(self._sites))), offset]))
+        extended = np.column_stack([rotated, np.ones(len(rotated))])
+        return reduction - np.einsum("ij,ij->i", extended @ (whitened.T @ whitened), extended)
+
+    def _precision(self, members: Integers) -> Floats:
+        count, size = members.shape
+        cells = self._cells[0][members.ravel()], self._cells[1][members.ravel()]
+        blocks = self._inverse.block(cells, cells).reshape(count, size, count, size)
+        blocks = np.einsum("gigj->gij", blocks)
+        if not len(self._missing[0]):
+            return blocks
+        lost = self._whiten(self._inverse.block(cells, self._missing).T).T.reshape(count, size, -1)
+        return blocks - lost @ lost.swapaxes(1, 2)

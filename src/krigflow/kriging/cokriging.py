@@ -61,7 +61,7 @@ class Cokriging(Stored):
         )
 
     def problem(self, observations: Observations, search: Search = AUTOMATIC) -> Problem:
-        """The stacked problem, the primary's rows first and every variable on the primary's scale."""
+        """The stacked problem: the primary's rows first, and all on the primary's scale."""
         primary = self.transform.apply(observations) if self.transform else observations
         others = secondaries(observations, self.covariates)
         sills = np.diag(self.covariance.sills)
@@ -95,8 +95,8 @@ class Cokriging(Stored):
         from krigflow.kriging.solvers import solver_for
 
         problem = self.problem(observations, search)
-        kriging = Kriging(problem, solver_for(problem, search), self.transform)
-        return Cokriged(kriging, self._partners(observations))
+        solver = solver_for(problem, search)
+        return Cokriged(problem, solver, self.transform, partners=self._partners(observations))
 
     def _partners(self, observations: Observations) -> Integers:
         """For each covariate value, the observation with which it is left out, or -1."""
@@ -123,15 +123,10 @@ class Cokriging(Stored):
 
 
 @dataclass(frozen=True, eq=False)
-class Cokriged:
+class Cokriged(Kriging):
     """A solved cokriging problem."""
 
-    kriging: Kriging
-    partners: Integers
-
-    def predict(self, targets: Points) -> Prediction:
-        """The primary variable at each target."""
-        return self.kriging.predict(targets)
+    partners: Integers = field(kw_only=True)
 
     def leave_out(self, groups: Integers) -> Prediction:
         """Each primary value from those outside its group.
@@ -140,7 +135,7 @@ class Cokriged:
         """
         groups = np.asarray(groups)
         stacked = np.append(groups, np.where(self.partners < 0, -1, groups[self.partners]))
-        mean, variance = self.kriging.leave_out(stacked)
+        mean, variance = super().leave_out(stacked)
         return Prediction(mean[: len(groups)], variance[: len(groups)])
 
 

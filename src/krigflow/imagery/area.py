@@ -1,0 +1,40 @@
+"""The study area."""
+
+from contextlib import ExitStack
+
+import numpy as np
+
+from krigflow.errors import KrigflowError
+from krigflow.geometry.grid import Grid
+from krigflow.imagery.scene import Layer
+from krigflow.imagery.sources import open_layer
+from krigflow.imagery.warp import Warp, to_source
+from krigflow.io.atomic import PathLike
+from krigflow.io.rasters import create_raster
+
+
+def write_area(grid: Grid, path: PathLike, outline: str | None, mask: str | None) -> None:
+    """Write 1 where a pixel's centre is inside the outline and the mask, and NaN elsewhere."""
+    tests = []
+    with ExitStack() as files, create_raster(path, grid, ["area"]) as write:
+        if outline:
+            from krigflow.io.outlines import inside, read_outline
+
+            geometry = read_outline(outline, grid.crs)
+            tests.append(lambda window: inside(geometry, grid, window))
+        if mask:
+            source = files.enter_context(open_layer(Layer(mask)))
+            warp = Warp(source, to_source(grid, source), grid, "nearest")
+            tests.append(lambda window: np.nan_to_num(warp.read(window, source.read)) != 0)
+        count = 0
+        for window in grid.windows():
+            kept = np.ones((window.height, window.width), bool)
+            for test in tests:
+                kept &= test(window)
+            count += kept.sum()
+            write(window, np.where(kept, 1.0, np.nan))
+        if not count:
+            raise KrigflowError(
+                f"{' and '.join(filter(None, (outline, mask)))}: no pixel of the reference scene "
+                "lies inside. Check the file's CRS, and that it is of this place."
+            )

@@ -1,0 +1,129 @@
+"""From the layers that a file or product offers to the bands that a study wants."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
+
+from krigflow.errors import KrigflowError
+from krigflow.imagery.scene import VALUE, Acquisition, Clouds, Layer, MaskKind
+
+REFLECTANCES = ("blue", "green", "red", "nir", "nir2", "swir1", "swir2")
+ROLES = (*REFLECTANCES, "iso", "vol", "geo", "albedo", "ndvi", VALUE)
+MASK_NAMES: dict[str, MaskKind] = {"scl": "scl", "qa_pixel": "qa_pixel", "cloud_mask": "flag"}
+_SYNONYMS = {f"brdf_albedo_parameters_shortwave:{i}": r for i, r in enumerate(ROLES[7:10], 1)}
+_BAND_NUMBER = re.compile(r"^(sr_)?b\d+a?[ _-]+|[ _-]+b\d+a?$")
+
+Needs = Callable[[Collection[str], str], Sequence[str]]
+"""From the roles at hand and the sensor to the roles that the variable is made of."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The layers of one image by name or number, and what a sheet says of this image alone."""
+
+    date: str
+    label: str
+    layers: Mapping[str, Layer]
+    sensor: str = ""
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+
+    def layer(self, band: int | str, setting: str) -> Layer:
+        """The layer of this number or name."""
+        for name, layer in self.layers.items():
+            if name.lower() == str(band).strip().lower():
+                return layer
+        raise KrigflowError(f"{self.label} has no band '{band}'. {self.listing} Change {setting}.")
+
+    @property
+    def listing(self) -> str:
+        """The names on offer, for a message."""
+        return f"It has: {', '.join(list(self.layers)[:40])}."
+
+    @property
+    def recognised(self) -> dict[str, Layer]:
+        """The layers whose names, such as `red`, `B3_red` or `SCL`, give away their role."""
+        found: dict[str, Layer] = {}
+        for name, layer in self.layers.items():
+            role = _SYNONYMS.get(name.lower()) or _BAND_NUMBER.sub("", name.strip().lower())
+            if role in ROLES or role in MASK_NAMES:
+                found.setdefault(role, layer)
+        return found
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a study says of its bands; None leaves a matter to each image's metadata."""
+
+    needs: Needs
+    bands: Mapping[str, int | str] = field(default_factory=dict)
+    scale: float | None = None
+    offset: float | None = None
+    nodata: float | None = None
+    crs: str | None = None
+    mask_kind: str = "auto"
+    mask_band: int | str | None = None
+    mask_clear: tuple[int, ...] | None = None
+
+
+def choose(offer: Offer, request: Request) -> Acquisition:
+    """The bands and mask of an image: a sheet's word beats the study's, which beats metadata."""
+    bands = {**request.bands, **offer.overrides.get("bands", {})}
+    request = replace(request, **{**offer.overrides, "bands": bands})
+    named = {role: offer.layer(band, f"data.bands.{role}") for role, band in bands.items()}
+    known = {**offer.recognised, **named}
+    clouds = _clouds(offer, request, known)
+    given = [role for role in named if role not in MASK_NAMES]
+    others = {layer for layer in offer.layers.values() if not clouds or layer != clouds.layer}
+    if len(given) == 1 or len(others) == 1:
+        known.setdefault(VALUE, named[given[0]] if len(given) == 1 else others.pop())
+    needed = request.needs([*given, VALUE] if len(given) == 1 else given or known, offer.sensor)
+    if missing := [role for role in needed if role not in known]:
+        raise KrigflowError(
+            f"{offer.label}: which band is {' and which '.join(missing)}? {offer.listing} Say so "
+            f"in data.bands, as in {{{missing[0]}: {list(offer.layers)[-1]}}}"
+            + (", or name an index to compute." if missing == [VALUE] else ".")
+        )
+    roles = needed if VALUE in needed else {*needed, *given}
+    _refuse_twins(offer, {role: known[role] for role in roles})
+    stated = {key: getattr(request, key) for key in ("scale", "offset", "nodata", "crs")}
+    stated = {key: value for key, value in stated.items() if value is not None}
+    return Acquisition(
+        {role: replace(known[role], **stated) for role in sorted(roles, key=_order)},
+        clouds,
+        offer.sensor,
+    )
+
+
+def _order(role: str) -> tuple[int, str]:
+    return (ROLES.index(role) if role in ROLES else len(ROLES)), role
+
+
+def _refuse_twins(offer: Offer, layers: Mapping[str, Layer]) -> None:
+    seen: dict[Layer, str] = {}
+    for role, layer in layers.items():
+        if seen.setdefault(layer, role) != role:
+            twins = " and ".join(sorted((seen[layer], role)))
+            raise KrigflowError(f"{offer.label}: {twins} are the same band. Change data.bands.")
+
+
+def _clouds(offer: Offer, request: Request, known: Mapping[str, Layer]) -> Clouds | None:
+    kind = request.mask_kind
+    if kind == "none":
+        return None
+    masks = {known[name]: own for name, own in MASK_NAMES.items() if name in known}
+    if request.mask_band is not None:
+        layer = offer.layer(request.mask_band, "data.cloud_mask.band")
+    elif masks:
+        layer = known.get("cloud_mask") or next(iter(masks))
+    elif kind == "auto" and not request.mask_clear:
+        return None
+    else:
+        raise KrigflowError(
+            f"{offer.label}: which band is the cloud mask? {offer.listing} "
+            "Say so in data.cloud_mask.band."
+        )
+    if kind == "auto":
+        by_name = (own for name, own in MASK_NAMES.items() if offer.recognised.get(name) == layer)
+        kind = next(by_name, masks.get(layer, "flag"))
+    return Clouds(layer, cast(MaskKind, kind), request.mask_clear)

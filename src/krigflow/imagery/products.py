@@ -1,0 +1,174 @@
+"""Landsat Collection 2 and Sentinel-2 L2A products, as folders or archives, from their metadata.
+
+Archives are read in place. Only members that the archive itself lists, under a plain relative
+name, are ever opened.
+"""
+
+import datetime
+import math
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+from xml.etree import ElementTree
+
+from krigflow.errors import KrigflowError
+from krigflow.imagery.bands import Offer
+from krigflow.imagery.scene import Layer
+
+ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
+MAX_METADATA_BYTES = 10 * 2**20
+_METADATA = re.compile(r"(^|/)([^/.][^/]*_MTL\.txt|MTD_MSIL(2A|1C)\.xml)$", re.IGNORECASE)
+_TM = {"blue": 1, "green": 2, "red": 3, "nir": 4, "swir1": 5, "swir2": 7}
+_OLI = {"blue": 2, "green": 3, "red": 4, "nir": 5, "swir1": 6, "swir2": 7}
+_MSS = {"green": 1, "red": 2, "nir": 4}
+_MSI = {"blue": "B02", "green": "B03", "red": "B04", "nir": "B08", "swir1": "B11", "swir2": "B12"}
+_MSI_ORDER = "B01 B02 B03 B04 B05 B06 B07 B08 B8A B09 B10 B11 B12".split()  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class _Container:
+    path: Path
+    names: list[str]
+    open: Callable[[str], IO[bytes] | None]
+
+    def text(self, name: str) -> bytes:
+        with self.open(name) as stream:  # type: ignore[union-attr]
+            content = stream.read(MAX_METADATA_BYTES + 1)
+        if len(content) > MAX_METADATA_BYTES or b"<!ENTITY" in content:
+            raise ValueError("it is over 10 MB or defines XML entities")
+        return content
+
+    def layer(self, beside: str, name: str, **calibration: Any) -> Layer | None:
+        member = str(PurePosixPath(beside).parent / name)
+        if member not in map(str, map(PurePosixPath, self.names)):
+            return None
+        if self.path.is_dir():
+            return Layer(str(self.path / member), **calibration)
+        return Layer(str(self.path), member, **calibration)
+
+
+@contextmanager
+def _container(path: Path) -> Iterator[_Container]:
+    def plain(names: list[str]) -> list[str]:
+        return [name for name in names if not re.search(r"^[/\\]|(^|[/\\])\.\.([/\\]|$)", name)]
+
+    try:
+        if path.is_dir():
+            names = sorted(p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file())
+            yield _Container(path, names, lambda name: (path / name).open("rb"))
+        elif path.suffix.lower() == ".zip":
+            with zipfile.ZipFile(path) as archive:
+                yield _Container(path, plain(archive.namelist()), archive.open)
+        else:
+            with tarfile.open(path) as tar:
+                names = [member.name for member in tar if member.isfile()]
+                yield _Container(path, plain(names), tar.extractfile)
+    except (zipfile.BadZipFile, tarfile.TarError, EOFError, zlib.error):
+        raise KrigflowError(f"{path} is cut short or damaged. Download it again.") from None
+
+
+def is_archive(path: Path) -> bool:
+    """Whether a file is named like a zip or tar archive."""
+    return path.name.lower().endswith(ARCHIVES) and not path.name.startswith(".")
+
+
+def find_products(path: Path) -> list[Offer]:
+    """The products in an archive, or in a folder, its subfolders and the archives in it."""
+    with _container(path) as container:
+        offers = [_product(container, n) for n in container.names if _METADATA.search(n)]
+    if path.is_dir():
+        for inner in sorted(path.iterdir()):
+            if is_archive(inner) or (inner.is_symlink() and inner.is_dir()):
+                offers += find_products(inner)
+    # A product that was unpacked beside its archive counts once.
+    return list({Path(offer.label).name: offer for offer in reversed(offers)}.values())[::-1]
+
+
+def _product(container: _Container, name: str) -> Offer:
+    try:
+        read = _landsat if name.lower().endswith(".txt") else _sentinel2
+        return read(container, name)
+    except (KeyError, ValueError, ZeroDivisionError, ElementTree.ParseError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise KrigflowError(
+            f"{container.path / name} is not the metadata of a Landsat Collection 2 or Sentinel-2 "
+            f"L2A product ({cause}). Download it again, or list its bands in a scene sheet."
+        ) from None
+
+
+def parse_mtl(text: str) -> dict[str, dict[str, str]]:
+    """The values of each group of a Landsat MTL file. A key may recur in several groups."""
+    groups: dict[str, dict[str, str]] = {}
+    group: dict[str, str] = {}
+    for line in text.splitlines():
+        key, _, value = (part.strip().strip('"') for part in line.partition("="))
+        if key == "GROUP":
+            group = groups.setdefault(value, {})
+        elif value:
+            group[key] = value
+    return groups
+
+
+def _landsat(container: _Container, name: str) -> Offer:
+    groups = parse_mtl(container.text(name).decode("utf-8-sig", "replace"))
+    files, image = groups["PRODUCT_CONTENTS"], groups["IMAGE_ATTRIBUTES"]
+    if files["PROCESSING_LEVEL"].startswith("L2"):
+        gains, sun = groups["LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"], 1.0
+    else:
+        gains = groups["LEVEL1_RADIOMETRIC_RESCALING"]
+        sun = math.sin(math.radians(float(image["SUN_ELEVATION"])))
+        if sun <= 0:
+            raise ValueError("it was taken at night")
+    layers = {"QA_PIXEL": _required(container, name, files["FILE_NAME_QUALITY_L1_PIXEL"])}
+    for number in range(1, 10):
+        if f"REFLECTANCE_MULT_BAND_{number}" in gains and f"FILE_NAME_BAND_{number}" in files:
+            scale, offset = (
+                float(gains[f"REFLECTANCE_{k}_BAND_{number}"]) for k in ("MULT", "ADD")
+            )
+            file = files[f"FILE_NAME_BAND_{number}"]
+            if layer := container.layer(
+                name, file, scale=scale / sun, offset=offset / sun, nodata=0
+            ):
+                layers |= {str(number): layer, f"B{number}": layer}
+    roles = {"OLI": _OLI, "MSS": _MSS}.get(image["SENSOR_ID"][:3], _TM)
+    shift = 3 if image["SPACECRAFT_ID"] in ("LANDSAT_1", "LANDSAT_2", "LANDSAT_3") else 0
+    layers |= {r: layers[f"B{n + shift}"] for r, n in roles.items() if f"B{n + shift}" in layers}
+    date = datetime.date.fromisoformat(image["DATE_ACQUIRED"]).isoformat()
+    return Offer(date, str(container.path / name), layers, image["SPACECRAFT_ID"])
+
+
+def _required(container: _Container, beside: str, name: str) -> Layer:
+    if layer := container.layer(beside, name):
+        return layer
+    raise KrigflowError(
+        f"{container.path / beside}: its cloud mask {name} is missing. Download it too, or list "
+        "the bands in a scene sheet."
+    )
+
+
+def _sentinel2(container: _Container, name: str) -> Offer:
+    elements = [
+        (node.tag.rpartition("}")[2], (node.text or "").strip(), node.attrib)
+        for node in ElementTree.fromstring(container.text(name)).iter()
+    ]
+    values = {tag.removeprefix("L2A_"): text for tag, text, _ in elements}
+    scale = 1 / float(values["BOA_QUANTIFICATION_VALUE"])
+    shifts = {at["band_id"]: float(text) for tag, text, at in elements if tag == "BOA_ADD_OFFSET"}
+    files = [text for tag, text, _ in elements if tag.startswith("IMAGE_FILE")]
+    listed = {file.split("_")[-2]: file for file in sorted(files, reverse=True) if "_" in file}
+    layers = {"SCL": _required(container, name, f"{listed['SCL']}.jp2")}
+    for number, band in enumerate(_MSI_ORDER):
+        offset = shifts.get(str(number), 0.0) * scale
+        file = f"{listed.get(band)}.jp2"
+        if layer := container.layer(name, file, scale=scale, offset=offset, nodata=0):
+            layers |= dict.fromkeys((band[1:].lstrip("0"), band, band.replace("B0", "B")), layer)
+    layers |= {role: layers[band] for role, band in _MSI.items() if band in layers}
+    date = datetime.date.fromisoformat(values["PRODUCT_START_TIME"][:10]).isoformat()
+    product = PurePosixPath(listed["SCL"]).name.removesuffix("_SCL_20m")
+    return Offer(date, str(container.path / product), layers, "Sentinel-2")

@@ -1,0 +1,51 @@
+"""Signs that a scene should not be trusted, read from thinned images."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from krigflow.arrays import Floats
+from krigflow.imagery.bands import REFLECTANCES
+
+NEIGHBOURS = 6
+OUTLYING = 3.0
+LEAST_PIXELS = 100
+
+
+def reflectance_fault(bands: Mapping[str, Floats]) -> str | None:
+    """Why these calibrated bands can hardly be reflectances, or None if they can."""
+    known = {role: v[np.isfinite(v)] for role, v in bands.items() if role in REFLECTANCES}
+    for role, values in known.items():
+        if not len(values):
+            return None
+        if np.median(values) > 1.2:
+            return f"{role} is mostly above 1, so data.scale may be missing"
+        if np.mean(values < -0.02) > 0.1:
+            return f"{role} is often negative, so the offset may have been applied twice"
+    if known and max(values.max() for values in known.values()) < 0.01:
+        return "every band is below 0.01, so the scale may have been applied twice"
+    if {"red", "nir"} <= known.keys():
+        # Dense leaves are dark in red; where they are and nothing is dark, all has been lifted.
+        leafy = np.mean((bands["nir"] - bands["red"])[np.isfinite(bands["red"])] > 0.25)
+        if leafy > 0.02 and np.quantile(known["red"], 0.002) > 0.1:
+            return "even vegetation is brighter than 0.1 in red, so data.offset may be missing"
+    return None
+
+
+def departures(images: Floats, times: Floats) -> Floats:
+    """For (date, pixel) values, how far each date is from the dates nearest in time.
+
+    A date is regressed on the median of its neighbours, which forgives a change of season. The
+    departure is the 95th percentile of the absolute residuals, over its median for all dates.
+    """
+    usable = np.flatnonzero(np.isfinite(images).sum(axis=1) >= LEAST_PIXELS)
+    spread = np.full(len(images), np.nan)
+    for date in usable if len(usable) > 4 else []:
+        nearest = usable[np.argsort(np.abs(times[usable] - times[date]))[1 : NEIGHBOURS + 1]]
+        both = np.isfinite(images[date]) & np.isfinite(images[nearest]).any(axis=0)
+        if both.sum() >= LEAST_PIXELS:
+            usual = np.nanmedian(images[nearest][:, both], axis=0)
+            design = np.column_stack([np.ones(len(usual)), usual])
+            residuals = images[date, both] - design @ np.linalg.lstsq(design, images[date, both])[0]
+            spread[date] = np.quantile(np.abs(residuals), 0.95)
+    return spread / np.nanmedian(spread) if (spread > 0).mean() > 0.5 else spread * np.nan

@@ -1,0 +1,122 @@
+"""The tables of scenes, registration and normalization, and the warnings that go with them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from krigflow.errors import KrigflowError, warn
+from krigflow.geometry.timeaxis import to_numbers
+from krigflow.imagery.bands import REFLECTANCES
+from krigflow.imagery.quality import OUTLYING, departures, reflectance_fault
+from krigflow.imagery.stack import Stack
+from krigflow.io.atomic import PathLike
+
+SIDE = 128
+LARGE_RMSE = 1.0
+
+
+def registration_table(registered: Sequence[Stack]) -> pd.DataFrame:
+    """One row for each scene."""
+    return pd.DataFrame([{"date": stack.date, **stack.record} for stack in registered])
+
+
+def normalization_table(normalized: Sequence[Stack]) -> pd.DataFrame:
+    """One row for each scene and band."""
+    return pd.DataFrame([{"date": s.date, **fit} for s in normalized for fit in s.record])
+
+
+def _valid_count(stack: Stack) -> int:
+    return sum(int(np.isfinite(stack.read(window)).sum()) for window in stack.grid.windows())
+
+
+def _listed(dates: Sequence[str]) -> str:
+    return ", ".join(dates[:6]) + (f" and {len(dates) - 6} more" if len(dates) > 6 else "")
+
+
+class _Flags:
+    """Each scene's flags, and one warning for all the scenes that share a fault."""
+
+    def __init__(self, dates: Sequence[str]) -> None:
+        self.of: dict[str, list[str]] = {date: [] for date in dates}
+        self.messages: dict[str, list[str]] = {}
+
+    def add(self, date: str, flag: str, message: str) -> None:
+        self.of[date].append(flag)
+        self.messages.setdefault(message, []).append(date)
+
+    def warn(self) -> None:
+        for message, dates in self.messages.items():
+            warn(f"{_listed(dates)}: {message}")
+
+
+def scene_table(
+    area: PathLike,
+    indices: Sequence[Stack],
+    calibrated: Sequence[Stack],
+    registered: Sequence[Stack] = (),
+    normalized: Sequence[Stack] = (),
+) -> pd.DataFrame:
+    """Each date's `valid_fraction` of the study area, whether it is `used`, and its `flags`."""
+    dates = [stack.date for stack in indices]
+    counts = dict(zip(dates, map(_valid_count, indices), strict=True))
+    flags = _Flags(dates)
+    _flag_radiometry(flags, calibrated, indices)
+    for stack in registered:
+        if (
+            counts[stack.date]
+            or np.isfinite(calibrated[dates.index(stack.date)].overview(SIDE)).any()
+        ):
+            _flag_registration(flags, stack, bool(counts[stack.date]))
+    for stack in normalized:
+        if counts[stack.date] and (reason := stack.record[0]["reason"]):
+            message = f"not normalized, because {reason}. The values are used as they are."
+            flags.add(stack.date, "normalization failed", message)
+    for date in (date for date in dates if not counts[date]):
+        flags.add(date, "no valid pixel", "skipped, as all cloud or missing in the study area.")
+    if not any(counts.values()):
+        raise KrigflowError(
+            "No scene has a valid pixel in the study area. Check data.cloud_mask, data.nodata, "
+            "data.offset and the study area, or add clear scenes."
+        )
+    flags.warn()
+    valid = np.array(list(counts.values()))
+    return pd.DataFrame(
+        {
+            "date": dates,
+            "valid_fraction": valid / _valid_count(Stack.of(area)),
+            "used": valid > 0,
+            "flags": ["; ".join(flags.of[date]) for date in dates],
+        }
+    )
+
+
+def _flag_registration(flags: _Flags, stack: Stack, kept: bool) -> None:
+    if stack.record["status"] == "failed":
+        fate = "It stays where its file puts it; register.on_failure can skip it." if kept else ""
+        message = f"registration failed, so the shift is unknown (see registration.csv). {fate}"
+        flags.add(stack.date, "registration failed", message.strip())
+    elif stack.record["rmse"] > LARGE_RMSE:
+        message = "the control points are over a pixel from their fit. Look for a wrong one."
+        flags.add(stack.date, "poor registration", message)
+
+
+def _flag_radiometry(flags: _Flags, calibrated: Sequence[Stack], indices: Sequence[Stack]) -> None:
+    # Cloud and haze stand out most in the shortest wavelength.
+    shared = [role for role in REFLECTANCES[:3] if all(role in s.roles for s in calibrated)]
+    images = []
+    for stack, index in zip(calibrated, indices, strict=True):
+        bands = dict(zip(stack.roles, stack.overview(SIDE), strict=True))
+        if fault := reflectance_fault(bands):
+            flags.add(stack.date, "implausible reflectance", f"implausible reflectance: {fault}.")
+        variable = index.overview(SIDE)[0]
+        images.append((bands[shared[0]] + 0 * variable if shared else variable).ravel())
+    dates = [stack.date for stack in indices]
+    for position in np.flatnonzero(
+        departures(np.array(images), to_numbers(dates, "days")) > OUTLYING
+    ):
+        message = (
+            "far from the scenes nearest in time, as with cloud that the mask missed. It is used; "
+            "look at it, and leave it out if need be."
+        )
+        flags.add(dates[position], "outlying", message)

@@ -1,0 +1,148 @@
+"""Any raster onto the study's grid, a window at a time."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from rasterio.crs import CRS
+
+from krigflow.arrays import Floats
+from krigflow.geometry.grid import Grid, Window
+from krigflow.geometry.plane import LOCAL, convert
+from krigflow.imagery.interpolation import REACH, Resampling, block_means, interpolate
+from krigflow.imagery.sources import Source
+from krigflow.io.rasters import affine
+
+Move = Callable[[Floats, Floats], tuple[Floats, Floats]]
+"""From columns and rows to other columns and rows, all counted from the raster's corner."""
+
+KNOT_SPACING = 8  # positions are exact at knots this many pixels apart, and linear between them
+MAX_SOURCE_PIXELS = 4_000_000
+
+
+@cache
+def same_crs(first: str, second: str) -> bool:
+    """Whether coordinates carry over unchanged. A raster with no CRS is taken to fit any."""
+    if first == second or LOCAL in (first, second):
+        return True
+    return bool(CRS.from_user_input(first) == CRS.from_user_input(second))
+
+
+def reproject(source: str, target: str, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Coordinates in another CRS; NaN where it has none."""
+    if same_crs(source, target):
+        return x, y
+    moved = np.array(convert(x, y, source, target))
+    moved[~np.isfinite(moved)] = np.nan
+    return moved[0], moved[1]
+
+
+def to_source(grid: Grid, source: Source) -> Move:
+    """From pixels of the grid to those of the source."""
+    middle = (source.placement * (source.width / 2, source.height / 2))[0]
+
+    def move(columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
+        x, y = reproject(grid.crs, source.crs, *(affine(grid) * (columns, rows)))
+        return ~source.placement * (_near(x, source.crs, middle), y)
+
+    return move
+
+
+def positions(move: Move, window: Window) -> tuple[Floats, Floats]:
+    """Where `move` takes the centre of each pixel of a window, whichever window it lies in."""
+    down, across = (np.arange(part.start, part.stop) / KNOT_SPACING for part in window.slices)
+    rows, columns = (np.arange(math.floor(at[0]), math.floor(at[-1]) + 2) for at in (down, across))
+    knots = np.meshgrid(columns * KNOT_SPACING + 0.5, rows * KNOT_SPACING + 0.5)
+
+    def between(values: Floats, at: Floats) -> Floats:
+        below = (np.floor(at) - math.floor(at[0])).astype(int)
+        return values[below] + (values[below + 1] - values[below]) * (at % 1)[:, None]
+
+    moved = move(knots[0].ravel(), knots[1].ravel())
+    x, y = (between(between(m.reshape(knots[0].shape).T, across).T, down) for m in moved)
+    return x, y
+
+
+class Warp:
+    """Reads a source onto a grid with one resampling; finer pixels are averaged first."""
+
+    def __init__(self, source: Source, move: Move, grid: Grid, method: Resampling) -> None:
+        self.source, self.move, self.method = source, move, method
+        columns = grid.width // 2 + np.array([0.0, 1.0, 0.0])
+        rows = grid.height // 2 + np.array([0.0, 0.0, 1.0])
+        moved = np.nan_to_num(move(columns, rows)[::-1])
+        spans = np.hypot(moved[:, 1] - moved[:, 0], moved[:, 2] - moved[:, 0])
+        self.block = [1 if method == "nearest" else max(round(span), 1) for span in spans]
+        self.phase = [round(at) % size for at, size in zip(moved[:, 0], self.block, strict=True)]
+
+    def read(self, window: Window, values: Callable[[Window], Floats]) -> Floats:
+        """A window of the grid, from a function that gives any window of the source."""
+        columns, rows = positions(self.move, window)
+        on_source = (columns >= 0) & (columns < self.source.width)
+        on_source &= (rows >= 0) & (rows < self.source.height)
+        if not on_source.any():
+            return np.full((window.height, window.width), np.nan, np.float32)
+        (top, height), (left, width) = (
+            self._span(at[on_source], axis) for axis, at in enumerate((rows, columns))
+        )
+        if height * width > MAX_SOURCE_PIXELS and max(window.height, window.width) > 1:
+            axis = int(window.width > window.height)
+            return np.concatenate([self.read(half, values) for half in _halves(window)], axis)
+        image = block_means(values(Window(top, left, height, width)), *self.block)
+        columns, rows = (columns - left) / self.block[1], (rows - top) / self.block[0]
+        return interpolate(image, columns, rows, self.method)
+
+    def _span(self, at: Floats, axis: int) -> tuple[int, int]:
+        size, phase = self.block[axis], self.phase[axis]
+        first = math.floor((at.min() - phase) / size) - REACH
+        last = math.floor((at.max() - phase) / size) + REACH
+        return first * size + phase, (last - first + 1) * size
+
+
+def _halves(window: Window) -> tuple[Window, Window]:
+    row, column, height, width = window
+    if width > height:
+        half = width // 2
+        return Window(row, column, height, half), Window(row, column + half, height, width - half)
+    half = height // 2
+    return Window(row, column, half, width), Window(row + half, column, height - half, width)
+
+
+def own_grid(source: Source) -> Grid:
+    """The north-up grid that covers a source at its resolution."""
+    t = source.placement
+    x, y = t * (np.array([0, 1, 0, 1]) * source.width, np.array([0, 0, 1, 1]) * source.height)
+    size_x, size_y = math.hypot(t.a, t.d), math.hypot(t.b, t.e)
+    width, height = (math.ceil(np.ptp(at) / size - 1e-6) for at, size in ((x, size_x), (y, size_y)))
+    return Grid(source.crs, float(x.min()), float(y.max()), size_x, size_y, width, height)
+
+
+def footprint(source: Source, grid: Grid) -> Window:
+    """The pixels of the grid, carried on past its edges, that a source's bounding box takes up."""
+    along = np.linspace(0, 1, 9)
+    columns, rows = (a.ravel() for a in np.meshgrid(along * source.width, along * source.height))
+    return window_around(grid, *to_map(source, grid, columns, rows))
+
+
+def to_map(source: Source, grid: Grid, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """From pixels of the source to coordinates in the grid's CRS."""
+    x, y = reproject(source.crs, grid.crs, *(source.placement * (columns, rows)))
+    return _near(x, grid.crs, grid.west + grid.width * grid.pixel_width / 2), y
+
+
+def window_around(grid: Grid, x: Floats, y: Floats) -> Window:
+    """The smallest window that holds those of the points that are finite."""
+    columns, rows = (at[np.isfinite(at)] for at in ~affine(grid) * (x, y))
+    if not len(columns):
+        return Window(0, 0, 0, 0)
+    top, left = (math.floor(at.min() + 1e-6) for at in (rows, columns))
+    bottom, right = (math.ceil(at.max() - 1e-6) for at in (rows, columns))
+    return Window(top, left, bottom - top, right - left)
+
+
+def _near(x: Floats, crs: str, middle: float) -> Floats:
+    """Longitudes as near to `middle` as whole turns bring them: rasters may run from 0 to 360."""
+    if crs == LOCAL or not CRS.from_user_input(crs).is_geographic:
+        return x
+    return x - 360 * np.round((x - middle) / 360)

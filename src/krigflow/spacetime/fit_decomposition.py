@@ -1,0 +1,130 @@
+"""Fit the variograms of a decomposition's components."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigflow.arrays import Floats
+from krigflow.fitting.candidate import trend_from
+from krigflow.fitting.least_squares import WEIGHTS, fit_variogram
+from krigflow.fitting.result import Fit
+from krigflow.fitting.spatial import DIRECTIONS, fit_spatial
+from krigflow.geometry.points import Observations
+from krigflow.kriging.interface import Search
+from krigflow.kriging.model import KrigingModel
+from krigflow.models.base import require
+from krigflow.models.families import FAMILIES
+from krigflow.models.spatial import Variogram
+from krigflow.models.transforms import transform_for
+from krigflow.models.trend import Trend
+from krigflow.spacetime.components import Components, SiteSeries, ratio, site_correlation
+from krigflow.spacetime.decomposition import Decomposition, site_series
+from krigflow.spacetime.host_omre_switzer import HostOmreSwitzer
+from krigflow.spacetime.kyriakidis_journel import KyriakidisJournel
+from krigflow.variogram.empirical import empirical_variogram
+from krigflow.variogram.lags import diagonal
+
+# Of the semivariance between neighbouring sites. Weights that were fitted to smooth means are
+# applied to rougher daily values, and without a nugget they would swing wildly.
+LEAST_NUGGET = 1e-3
+
+
+def fit_decomposition(
+    observations: Observations,
+    kind: str = "kyriakidis_journel",
+    family: str = "exponential",
+    *,
+    fit: str = "auto",
+    anisotropy: str = "auto",
+    transform: str = "auto",
+    trend: Trend | dict[str, Any] | None = None,
+    measurement_error: float = 0.0,
+    variogram: dict[str, Any] | None = None,
+) -> Fit[Decomposition]:
+    """Fit `kyriakidis_journel` or `host_omre_switzer`, every variogram of the shape `family`.
+
+    The options are those of `fit_spatial`, but `auto` means Cressie's weights, no anisotropy and
+    no transform. The trend is that of the site means; its terms in time are left to m2. The
+    statistic `site_means_rms_standardized` is Silva's (2016) criterion for the family.
+    """
+    require(
+        kind in (KyriakidisJournel.type, HostOmreSwitzer.type), f"'{kind}' is no decomposition."
+    )
+    require(
+        not measurement_error,
+        "A decomposition cannot filter out model.measurement_error. Remove it, or choose another "
+        "of model.types.",
+    )
+    chosen = transform_for("none" if transform == "auto" else transform, observations.values)
+    series = site_series(chosen.apply(observations) if chosen else observations)
+    in_space = replace(trend_from(trend, observations), time_degree=0, harmonics=0, period=None)
+    options: dict[str, Any] = {
+        "fit": "cressie" if fit == "auto" else fit,
+        "anisotropy": "none" if anisotropy == "auto" else anisotropy,
+        "variogram": variogram,
+    }
+    (means,) = series.means(series.shift)
+    fits = {"site means": _fit_field(series, means, family, trend=in_space, **options)}
+    mean = fits["site means"].model
+    parts = Components.of(series, site_correlation(mean, series.panel))
+    fits["residuals"] = _fit_residuals(series, parts.residuals, family, **options)
+    residual = fits["residuals"].model
+    model: Decomposition = KyriakidisJournel(mean, residual, trend=in_space, transform=chosen)
+    if kind == HostOmreSwitzer.type:
+        fits["site spreads"] = _fit_field(series, parts.site_spread, family, **options)
+        spread = fits["site spreads"].model
+        model = HostOmreSwitzer(mean, residual, spread, trend=in_space, transform=chosen)
+    traced = [f.curves.assign(panel=name) for name, f in fits.items() if f.curves is not None]
+    errors, variances = site_mean_errors(model, series)
+    criterion = float(np.sqrt(np.mean(ratio(errors**2, variances))))
+    curves = pd.concat(traced, ignore_index=True) if traced else None
+    return Fit(model, {"site_means_rms_standardized": criterion}, curves)
+
+
+def site_mean_errors(model: Decomposition, series: SiteSeries) -> tuple[Floats, Floats]:
+    """The error of kriging each site's m1 from the other sites, and its kriging variance."""
+    (means,) = series.means(series.shift)
+    if model.mean.sill == 0:
+        return np.zeros_like(means), np.zeros_like(means)
+    kriging = KrigingModel(model.mean, model.trend)
+    predictor = kriging.condition(Observations(series.panel.sites, means), Search("dense"))
+    predicted, variances = predictor.leave_out(np.arange(len(means)))
+    return predicted - means, variances
+
+
+def _fit_field(series: SiteSeries, values: Floats, family: str, **options: Any) -> Fit[Variogram]:
+    field = Observations(series.panel.sites, values)
+    fitted = fit_spatial(field, family, transform="none", **options)
+    assert isinstance(fitted.model.covariance, Variogram)
+    return Fit(_with_nugget(fitted.model.covariance, series), curves=fitted.curves)
+
+
+def _fit_residuals(
+    series: SiteSeries,
+    residuals: Floats,
+    family: str,
+    fit: str,
+    anisotropy: str,
+    variogram: dict[str, Any] | None,
+) -> Fit[Variogram]:
+    """By least squares on the pairs of all dates. R has unit variance, so it needs a sill."""
+    panel = series.panel
+    points = replace(panel.sites.take(panel.site), t=panel.times[panel.time])
+    lags = {"directions": DIRECTIONS} | (variogram or {})
+    lags |= {"directions": ()} if anisotropy == "none" else {}
+    empirical = empirical_variogram(Observations(points, residuals[panel.site, panel.time]), **lags)
+    bounded = "+".join(n if FAMILIES[n].bounded else "exponential" for n in family.split("+"))
+    weights = fit if fit in WEIGHTS and fit != "gls" else "cressie"
+    fitted = fit_variogram(
+        empirical, bounded, weights=weights, anisotropy=anisotropy, panel="residuals"
+    )
+    return replace(fitted, model=_with_nugget(fitted.model, series))
+
+
+def _with_nugget(variogram: Variogram, series: SiteSeries) -> Variogram:
+    sites = series.panel.sites
+    spacing = diagonal(sites) / np.sqrt(len(sites))
+    least = LEAST_NUGGET * float(variogram.semivariance(spacing, spacing))
+    return replace(variogram, nugget=max(variogram.nugget, least))

@@ -9,7 +9,8 @@ from krigflow.arrays import Floats, Integers
 from krigflow.geometry.points import Observations, Points
 from krigflow.kriging.interface import AUTOMATIC, Prediction, Search
 from krigflow.kriging.model import Kriging
-from krigflow.kriging.problem import Drift, Problem
+from krigflow.kriging.problem import Drift, Problem, Solver
+from krigflow.kriging.solvers import choose_solver, solver_for
 from krigflow.models.base import Stored, require
 from krigflow.models.coregionalization import Coregionalization
 from krigflow.models.transforms import Transform
@@ -92,10 +93,8 @@ class Cokriging(Stored):
 
     def condition(self, observations: Observations, search: Search = AUTOMATIC) -> "Cokriged":
         """The predictor that uses these observations and their secondaries."""
-        from krigflow.kriging.solvers import solver_for
-
         problem = self.problem(observations, search)
-        solver = solver_for(problem, search)
+        solver = _solver(problem, search)
         return Cokriged(problem, solver, self.transform, partners=self._partners(observations))
 
     def _partners(self, observations: Observations) -> Integers:
@@ -137,6 +136,15 @@ class Cokriged(Kriging):
         stacked = np.append(groups, np.where(self.partners < 0, -1, groups[self.partners]))
         mean, variance = super().leave_out(stacked)
         return Prediction(mean[: len(groups)], variance[: len(groups)])
+
+
+def _solver(problem: Problem, search: Search) -> Solver:
+    if search.neighbours or choose_solver(problem, search) != "local":
+        return solver_for(problem, search)
+    from krigflow.kriging.companions import Companions
+    from krigflow.kriging.local import LocalSolver
+
+    return LocalSolver(problem, Companions(problem))
 
 
 def secondaries(observations: Observations, names: tuple[str, ...]) -> list[Observations]:

@@ -63,7 +63,7 @@ def _intervals(soft: SoftData) -> tuple[Floats, Floats]:
     lower, upper = soft.lower[np.isnan(soft.mean)], soft.upper[np.isnan(soft.mean)]
     require(
         bool(((lower <= upper) & (np.isfinite(lower) | np.isfinite(upper))).all()),
-        "An interval needs a bound, and its lower bound cannot exceed its upper. Mend or remove it.",
+        "An interval needs a bound, and its lower cannot exceed its upper. Mend or remove it.",
     )
     return lower, upper
 

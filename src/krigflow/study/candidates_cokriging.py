@@ -1,11 +1,14 @@
 """The candidates that use covariates in a study without time."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from krigflow.fitting.candidate import Candidate
 from krigflow.settings.study import Study
 from krigflow.study.candidates_spatial import candidates as kriging_candidates
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 COKRIGING, DRIFT = "cokriging-", "drift-"
 
@@ -44,3 +47,30 @@ def candidates(study: Study) -> list[Candidate]:
             drift = kriging.options | {"trend": trend | {"covariates": chosen}}
             found.append(replace(kriging, name=DRIFT + label, options=drift))
     return found
+
+
+def given(study: Study) -> Candidate | None:
+    """Cokriging with the coregionalization in `model.covariance`, if that is one."""
+    if (study.model.covariance or {}).get("type") != "coregionalization":
+        return None
+    options = study.model.plain("covariance", "trend", "transform", "cokriging")
+    options["covariates"] = study.data.covariate_names
+    return Candidate("given", "study.cokriging:from_coregionalization", options)
+
+
+def kind_of(name: str) -> str:
+    """`cokriging`, `drift` or `kriging`, from the name of a candidate."""
+    return name.split("-")[0] if name.startswith((COKRIGING, DRIFT)) else "kriging"
+
+
+def best_of_each_kind(table: "pd.DataFrame", criterion: str) -> dict[str, str]:
+    """The name of the best candidate of each kind in `candidates.csv`."""
+    from krigflow.validation.selection import choose
+
+    fitted = table[table["failure"].isna()]
+    # Cokriging models of different variables have no AIC in common.
+    criterion = "crps" if criterion == "aic" else criterion
+    return {
+        str(kind): rows["candidate"].iloc[choose(rows, criterion)]
+        for kind, rows in fitted.groupby(fitted["candidate"].map(kind_of))
+    }

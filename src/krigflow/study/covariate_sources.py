@@ -1,7 +1,9 @@
 """From a covariate's table, raster or column to its files among the results."""
 
 import os
+import re
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
@@ -10,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from krigflow.errors import KrigflowError, note, warn
+from krigflow.errors import KrigflowError, note, quietly, warn
 from krigflow.geometry.frame import Frame
 from krigflow.geometry.interpolation import NEIGHBOURS, Interpolator
 from krigflow.geometry.periods import aggregate as aggregate_in_time
@@ -22,7 +24,8 @@ from krigflow.settings.covariates import Covariate
 from krigflow.settings.study import Study
 from krigflow.settings.tables import Columns, TableData
 from krigflow.study.downloads import readable
-from krigflow.study.tables import read_observations
+from krigflow.study.records import select_records
+from krigflow.study.tables import observations_of, study_observations
 
 if TYPE_CHECKING:
     from krigflow.io.layers import Layer
@@ -104,7 +107,7 @@ def describe_source(source: Covariate, study: Study) -> str:
     if not data.table and source.raster:
         _layer(source).at(np.empty(0), np.empty(0), LOCAL)
         return f"Covariate {source.name}: band {source.band} of {Path(source.raster).name}."
-    observed, frame = read_observations(data) if data.table else (None, Frame())
+    observed, frame = study_observations(study) if data.table else (None, Frame())
     values, _ = _read(source, data, observed, frame.plane.crs)
     if observed is not None:
         _check_values(source, values, frame, frame.points(observed))
@@ -133,7 +136,14 @@ def _read(
         if source.cell:
             return average_in_cells(every, source.cell), None
         return pd.concat(every, ignore_index=True), asdict(layer)
-    table, frame = read_observations(_table_of(source, data, crs))
+    settings = _table_of(source, data, crs)
+    try:
+        with quietly() if source.column else nullcontext():
+            table, frame = observations_of(select_records(settings), settings)
+    except KrigflowError as error:
+        key = f"the covariate's {'column' if source.column else 'columns'}"
+        message = re.sub(r"data\.columns(\.\w+)?", key, str(error))
+        raise KrigflowError(f"The covariate '{source.name}': {message}") from None
     table = table.loc[
         table["value"].notna(), [k for k in ("x", "y", "time", "value") if k in table]
     ]

@@ -1,0 +1,71 @@
+"""Soft data used in three ways, scored against true values that the study holds apart."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigflow.errors import KrigflowError, quietly
+from krigflow.fitting.candidate import Candidate
+from krigflow.geometry.frame import hard_rows
+from krigflow.kriging.interface import Method, Search
+from krigflow.kriging.soft import harden
+from krigflow.settings.tables import TableData
+from krigflow.study.dataset import Dataset
+from krigflow.study.schemes import rows_of
+from krigflow.study.tables import read_observations
+from krigflow.validation.groups import by_fold
+from krigflow.validation.scores import score_table
+
+FOLDS = 10
+
+
+def read_truth(table: pd.DataFrame, data: dict[str, Any], column: str) -> pd.Series:
+    """The true value of each row of the observations, from a column of the user's table."""
+    columns = {key: data["columns"][key] for key in ("x", "y", "time", "station")}
+    with quietly():
+        truth, _ = read_observations(TableData(**data | {"columns": columns | {"value": column}}))
+    keys = [key for key in ("x", "y", "time") if key in table]
+    values = table[keys].merge(truth, how="left", on=keys)["value"].set_axis(table.index)
+    if values.drop(hard_rows(table).index).isna().all():
+        raise KrigflowError(
+            f"validation.truth: the column '{column}' has no value in any row of soft data. Name "
+            "the column of their true values."
+        )
+    return values.fillna(hard_rows(table)["value"])
+
+
+def compare_treatments(
+    dataset: Dataset, truth: pd.Series, method: Method, recipe: Candidate, search: Search, seed: int
+) -> pd.DataFrame:
+    """Held-out rows for `bme`, the soft data `dropped`, and their `midpoints` taken as exact.
+
+    Each treatment fits `recipe` once, to all the data as it sees them, and then predicts every
+    fold of sites from the others. The true values of soft data are used only to score.
+    """
+    table, search = dataset.table, replace(search, block=None)
+    treatments = {
+        "bme": lambda known: known,
+        "dropped": lambda known: replace(known, soft=None),
+        "midpoints": lambda known: replace(harden(known), error_variance=None),
+    }
+    folds = by_fold(dataset.frame.points(table), FOLDS, seed)
+    scored = table.assign(value=truth, soft=~table.index.isin(hard_rows(table).index))
+    parts = []
+    with quietly():
+        for name, treat in treatments.items():
+            model = method if name == "bme" else recipe.fit(treat(dataset.observations)).model
+            for fold in np.unique(folds):
+                known = replace(dataset, table=table[folds != fold]).observations
+                held = scored[folds == fold]
+                predictor = dataset.condition(model, treat(known), search)
+                rows = rows_of(name, held, predictor.predict(dataset.points(held)))
+                parts.append(rows.assign(soft=held["soft"]))
+    return pd.concat(parts)
+
+
+def treatment_scores(held_out: pd.DataFrame) -> pd.DataFrame:
+    """The scores of each treatment at `all` sites, and at the `soft` and the `hard` ones."""
+    apart = held_out.assign(rows=np.where(held_out["soft"], "soft", "hard"))
+    return score_table(pd.concat([held_out.assign(rows="all"), apart]), ("rows", "method"))

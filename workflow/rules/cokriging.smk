@@ -1,0 +1,87 @@
+"""What the covariates and the soft data contribute."""
+
+from krigflow.study.candidates_cokriging import compares_covariates, joint_options
+
+if compares_covariates(STUDY) and STUDY.model.cokriging != "none":
+    PRODUCTS += [result("cokriging/cross_variograms.csv"), result("cokriging/aic.csv")]
+    PRODUCTS += [result("cokriging/comparison.tif")] if MAPS else []
+
+    rule describe_covariates:
+        input:
+            **DATA,
+        output:
+            cross=result("cokriging/cross_variograms.csv"),
+            aic=result("cokriging/aic.csv"),
+        params:
+            options=joint_options(STUDY),
+            code=code("describe_covariates"),
+        log:
+            log_file("describe_covariates"),
+        benchmark:
+            benchmark_file("describe_covariates")
+        threads: 1
+        resources:
+            mem_mb=memory(1000, 20),
+            runtime=minutes(10),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/describe_covariates.py"
+
+    rule compare_cokriging:
+        input:
+            **DATA,
+            candidates=result("candidates.csv"),
+            models=expand(result("candidates/{candidate}/model.json"), candidate=CANDIDATES),
+            grid=TARGET_GRID,
+        output:
+            raster=result("cokriging/comparison.tif"),
+        params:
+            names=list(CANDIDATES),
+            criterion=STUDY.model.select,
+            search=SEARCH,
+            code=code("compare_cokriging"),
+        log:
+            log_file("compare_cokriging"),
+        benchmark:
+            benchmark_file("compare_cokriging")
+        threads: 2
+        resources:
+            mem_mb=memory(2000, 20),
+            runtime=minutes(10 + PLAN.pixels * max(len(PLAN.tiles), 1) / 100_000),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/compare_cokriging.py"
+
+
+if STUDY.validation.truth:
+    PRODUCTS += [result("soft/scores.csv"), result("soft/held_out.csv")]
+
+    rule score_soft_data:
+        input:
+            **DATA,
+            model=MODEL,
+            table=source(STUDY.data.table),
+        output:
+            held_out=result("soft/held_out.csv"),
+            scores=result("soft/scores.csv"),
+        params:
+            data=STUDY.data.table_settings,
+            truth=STUDY.validation.truth,
+            recipes={name: asdict(candidate) for name, candidate in CANDIDATES.items()},
+            search=SEARCH,
+            seed=STUDY.seed,
+            code=code("score_soft_data", *FITTERS.values()),
+        log:
+            log_file("score_soft_data"),
+        benchmark:
+            benchmark_file("score_soft_data")
+        threads: 1
+        resources:
+            mem_mb=memory(1500, 20),
+            runtime=minutes(30, 600),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/score_soft_data.py"

@@ -89,3 +89,9 @@ def correlation_by_lag(times: Floats, correlations: Floats) -> dict[str, Floats]
         "pairs": pairs[filled],
         "correlation": np.bincount(group, correlations[first, second])[filled] / pairs[filled],
     }
+
+
+def spans_cycles(times: Floats, period: float) -> bool:
+    """Whether a record is long and fine enough to show a cycle of this period."""
+    dates = np.unique(times)
+    return bool(np.ptp(dates) >= 1.5 * period and np.median(np.diff(dates)) <= period / 3)

@@ -1,0 +1,260 @@
+"""Fit the climatology-plus-anomaly model to a gauge network."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigflow.arrays import Floats, Integers
+from krigflow.errors import note
+from krigflow.fitting.candidate import trend_from
+from krigflow.fitting.diagnosis import curves
+from krigflow.fitting.least_squares import fit_variogram
+from krigflow.fitting.replicated import fit_replicated, site_spacing
+from krigflow.fitting.result import Fit
+from krigflow.geometry.points import Observations, Panel, Points
+from krigflow.geometry.timeaxis import YEAR, TimeUnit, to_dates
+from krigflow.models.base import require
+from krigflow.models.spatial import Structure, Variogram
+from krigflow.models.transforms import Transform, transform_for
+from krigflow.models.trend import Trend
+from krigflow.spacetime.anomaly import (
+    AnomalyModel,
+    Season,
+    check_network,
+    season_of,
+    spatial_part,
+)
+from krigflow.spacetime.calibration import Calibration
+from krigflow.variogram.empirical import Empirical, empirical_variogram
+from krigflow.variogram.temporal import spans_cycles, temporal_variogram
+
+YEARS_FOR_SEASONS = {12: 8, 4: 3}
+"""So many seasons need each calendar month in so many years."""
+FEWEST_SITES = 6
+CALIBRATION_VALUES = 80_000
+WHITE_NOISE = Variogram(nugget=1.0)
+
+
+def fit_anomaly(
+    observations: Observations,
+    family: str = "exponential+exponential",
+    *,
+    time_family: str | None = None,
+    period: float | None = None,
+    anisotropy: str = "auto",
+    transform: str = "auto",
+    trend: Trend | dict[str, Any] | None = None,
+    measurement_error: float = 0.0,
+) -> Fit[AnomalyModel]:
+    """Fit both variograms by likelihood over the dates, then calibrate on left-out sites.
+
+    For non-negative values the `auto` transform is the square root if that predicts left-out sites
+    with a lower mean absolute error.
+    """
+    terms = trend_from(trend, observations)
+    check_network(observations, terms)
+    values, panel = observations.values, observations.panel()
+    count = _season_count(panel.times, observations.time_unit)
+    _check_replicates(panel, observations.time_unit, count)
+    options: list[Transform | None] = [None]
+    if transform != "auto":
+        options = [transform_for(transform, values)]
+    elif values.min() >= 0 and np.median(values) < values.mean() and not measurement_error:
+        options.append(Transform("sqrt"))
+    rough = _rough_model(panel.sites, count, terms, measurement_error)
+    fits = [
+        _fit_space(replace(rough, transform=option), observations, family, anisotropy)
+        for option in options
+    ]
+    best = min(fits, key=lambda fit: fit.statistics["calibration_mae"])
+    if best is not fits[0]:
+        note("The anomaly model kriges the square root, which predicts left-out sites better.")
+    return _fit_time(best, observations, time_family, period)
+
+
+def _season_count(times: Floats, unit: TimeUnit) -> int:
+    months = np.unique(to_dates(times, unit).astype("datetime64[M]").astype(np.int64))
+    years = np.bincount(months % 12, minlength=12).min()
+    return next((count for count, needed in YEARS_FOR_SEASONS.items() if years >= needed), 1)
+
+
+def _check_replicates(panel: Panel, unit: TimeUnit, count: int) -> None:
+    present = np.isfinite(panel.values)
+    visits = _season_sums(present, season_of(panel.times, unit, count), count)
+    usable = np.median(present.sum(axis=0)[panel.time]) >= FEWEST_SITES
+    require(
+        bool(usable and visits[visits >= 3].sum() >= present.sum() / 2),
+        f"The anomaly model needs a network in which {FEWEST_SITES} sites or more report on the "
+        "same dates, each at least 3 times. Choose another of model.types, such as product_sum.",
+    )
+    require(
+        np.nanmax(np.nanmax(panel.values, axis=0) - np.nanmin(panel.values, axis=0)) > 0,
+        "All sites have the same value on each date, so the anomaly model has nothing to fit.",
+    )
+
+
+def _season_sums(table: Floats, season: Integers, count: int) -> Floats:
+    """Sites by seasons, from sites by dates."""
+    return np.nan_to_num(table) @ (season[:, None] == np.arange(count)).astype(float)
+
+
+def _rough_model(sites: Points, count: int, trend: Trend, error: float) -> AnomalyModel:
+    """A model just good enough to tell each site's climatology from the weather of its record."""
+    reach = math.hypot(np.ptp(sites.x), np.ptp(sites.y)) / 3
+    anomaly = Variogram((Structure("exponential", 1.0, reach),), nugget=0.15)
+    seasons = (Season(0.0, 10.0, 1.0),) * count
+    calibration = Calibration(2 * site_spacing(sites))
+    return AnomalyModel(
+        anomaly.scaled(10),
+        anomaly,
+        seasons,
+        WHITE_NOISE,
+        WHITE_NOISE,
+        calibration,
+        trend,
+        None,
+        error,
+    )
+
+
+def _split(
+    model: AnomalyModel, observations: Observations
+) -> tuple[Panel, Floats, Floats, Integers]:
+    """The transformed panel, its climatologies and anomalies, and the season of each date."""
+    predictor = model.condition(observations)
+    panel, count = predictor.panel, len(model.seasons)
+    season = season_of(panel.times, observations.time_unit, count)
+    visits = _season_sums(np.isfinite(panel.values), season, count)
+    # Deviations from a mean of n values have only (n - 1) / n of the variance.
+    restore = np.sqrt(visits / np.where(visits > 1, visits - 1, np.nan))
+    anomalies = (panel.values - predictor.climatology[:, season]) * restore[:, season]
+    settled = visits >= np.median(visits[visits > 0]) / 2
+    return panel, np.where(settled, predictor.climatology, np.nan), anomalies, season
+
+
+def _seasons(values: Floats, anomalies: Floats, season: Integers) -> tuple[Season, ...]:
+    """Each season's scale is the variance of its anomalies among sites, relative to the others'."""
+    present = np.isfinite(anomalies)
+    centred = anomalies - np.nansum(anomalies, axis=0) / np.maximum(present.sum(axis=0), 1)
+    count = int(season.max()) + 1
+    sizes = np.maximum(_season_sums(present, season, count).sum(axis=0), 1)
+    variance, scale = (
+        _season_sums(a * a, season, count).sum(axis=0) / sizes for a in (anomalies, centred)
+    )
+    floor = max(1e-4 * scale.mean(), 1e-10 * np.nanvar(values))
+    variance, scale = np.maximum(variance, floor), np.maximum(scale, floor)
+    means = [np.nanmean(values[:, season == number]) for number in range(count)]
+    return tuple(Season(*row) for row in np.c_[means, variance, scale / scale.mean()].tolist())
+
+
+def _fit_space(
+    rough: AnomalyModel, observations: Observations, family: str, anisotropy: str
+) -> Fit[AnomalyModel]:
+    exact = replace(observations, error_variance=None)
+    panel, normals, anomalies, season = _split(replace(rough, measurement_error=0.0), exact)
+    seasons = _seasons(panel.values, anomalies, season)
+    spread = np.sqrt([s.scale for s in seasons])
+    normals, anomalies = normals / spread, anomalies / spread[season]
+    drift = spatial_part(rough.trend).basis(panel.sites)(panel.sites)
+    climatology = fit_replicated(panel.sites, normals, family, anisotropy=anisotropy, drift=drift)
+    anomaly = fit_replicated(panel.sites, anomalies, family, anisotropy=anisotropy)
+    normals -= drift @ np.array([_least_squares(drift, column) for column in normals.T]).T
+    traces = [
+        curves(empirical, variogram, name)
+        for name, variogram, table in (
+            ("climatology", climatology, normals),
+            ("anomalies", anomaly, anomalies),
+        )
+        if len(
+            empirical := empirical_variogram(
+                _observed(panel, table),
+                directions=(0, 45, 90, 135) * any(not s.isotropic for s in variogram.structures),
+            )
+        )
+    ]
+    data = rough.transform.apply(observations) if rough.transform else observations
+    own = 0.0 if data.error_variance is None else float(np.nan_to_num(data.error_variance).mean())
+    nugget = max(anomaly.nugget - rough.measurement_error - own, 1e-4 * anomaly.nugget)
+    anomaly = replace(anomaly, nugget=nugget)
+    model = replace(rough, climatology=climatology, anomaly=anomaly, seasons=seasons)
+    model, error = _calibrated(model, observations, data.values)
+    return Fit(
+        model,
+        {"criterion": "reml", "calibration_mae": error},
+        pd.concat(traces) if traces else None,
+    )
+
+
+def _least_squares(drift: Floats, values: Floats) -> Floats:
+    known = np.isfinite(values)
+    return np.linalg.lstsq(drift[known], values[known])[0]
+
+
+def _calibrated(
+    model: AnomalyModel, observations: Observations, transformed: Floats
+) -> tuple[AnomalyModel, float]:
+    """The model with its calibration, and its mean absolute error at the sites left out for that."""
+    predictor = model.condition(observations)
+    sites = np.arange(
+        0, len(predictor.panel.sites), math.ceil(len(observations) / CALIBRATION_VALUES)
+    )
+    parts, means = (
+        predictor.left_out_parts(sites),
+        predictor.season_means(observations.points.times),
+    )
+    calibration = model.calibration.fitted(parts, means, transformed)
+    mean, variance = (
+        parts.mean,
+        calibration.factor(parts, means) * (parts.anomaly + parts.climatology),
+    )
+    if model.transform:
+        mean = model.transform.back(mean, variance)[0]
+    error = np.maximum(mean, observations.values.min()) - observations.values
+    return replace(model, calibration=calibration), float(np.nanmean(np.abs(error)))
+
+
+def _observed(panel: Panel, table: Floats) -> Observations:
+    site, date = np.nonzero(np.isfinite(table))
+    places = panel.sites.take(site)
+    return Observations(Points(places.x, places.y, panel.times[date]), table[site, date])
+
+
+def _fit_time(
+    fit: Fit[AnomalyModel], observations: Observations, family: str | None, period: float | None
+) -> Fit[AnomalyModel]:
+    model = fit.model
+    panel, _, anomalies, season = _split(model, observations)
+    anomalies /= np.sqrt([s.variance for s in model.seasons])[season]
+    period = period or YEAR[observations.time_unit]
+    cyclic = len(model.seasons) < 12 and spans_cycles(panel.times, period)
+    empirical = temporal_variogram(_observed(panel, anomalies))
+    persistence = _persistence(empirical, family or "exponential" + "+periodic" * cyclic, period)
+    own = temporal_variogram(_observed(panel, model.condition(observations).residuals))
+    # Standardized residuals have sill 1; one distant class holds the fit to that.
+    far = Empirical(
+        np.r_[own.lag, 3 * np.ptp(panel.times)], np.r_[own.pairs, 1], np.r_[own.semivariance, 1]
+    )
+    site = _persistence(far, "exponential+exponential", period, anchored=True)
+    traces = (
+        [fit.curves, curves(empirical, persistence, "time, standardized anomalies")]
+        if len(empirical)
+        else [fit.curves]
+    )
+    model = replace(model, persistence=persistence, site_persistence=site.scaled(1 / site.sill))
+    return Fit(model, fit.statistics, pd.concat(traces, ignore_index=True))
+
+
+def _persistence(
+    empirical: Empirical, family: str, period: float, anchored: bool = False
+) -> Variogram:
+    """A temporal variogram that is truest at short lags, which are those that predictions use."""
+    if len(empirical) < 3 or not empirical.semivariance.any():
+        return WHITE_NOISE
+    weights = empirical.pairs / empirical.lag
+    if anchored:
+        weights[-1] = weights.sum()
+    model = fit_variogram(empirical, family, weights=weights, period=period, quiet=True).model
+    return replace(model, nugget=max(model.nugget, 1e-3 * model.sill))

@@ -1,6 +1,17 @@
 """Every covariance model that `model.json` can hold; its `type` tells them apart."""
 
-from krigflow.models.spacetime import Metric, ProductSum, Separable, Sum, SumMetric
+from krigflow.models.nonseparable import CressieHuang, Gneiting
+from krigflow.models.spacetime import Metric, ProductSum, ProductSumTerms, Separable, Sum, SumMetric
 from krigflow.models.spatial import Variogram
 
-Covariance = Variogram | Metric | Separable | Sum | ProductSum | SumMetric
+Covariance = (
+    Variogram
+    | Metric
+    | Separable
+    | Sum
+    | ProductSum
+    | ProductSumTerms
+    | SumMetric
+    | CressieHuang
+    | Gneiting
+)

@@ -107,11 +107,10 @@ class ProductSum(MarginalModel):
         """The model with these marginals and this global sill."""
         return cls(space, time, (space.sill + time.sill - sill) / (space.sill * time.sill))
 
-    @classmethod
-    def from_components(cls, space: Variogram, time: Variogram, k: float) -> "ProductSum":
+    @staticmethod
+    def from_components(space: Variogram, time: Variogram, k: float) -> "ProductSum":
         """The model `Cs + Ct + k Cs Ct`, which is gstat's `productSum`."""
-        a, b = 1 + k * time.sill, 1 + k * space.sill
-        return cls(space.scaled(a), time.scaled(b), k / (a * b))
+        return ProductSumTerms(space, time, k).generalized()
 
     @property
     def k_limit(self) -> float:
@@ -125,6 +124,36 @@ class ProductSum(MarginalModel):
 
     def describe(self) -> str:
         return f"{super().describe()}; k {self.k:.4g} ({self.k / self.k_limit:.0%} of its limit)"
+
+
+@dataclass(frozen=True)
+class ProductSumTerms(MarginalModel):
+    """The product-sum in its first form, `k1 Cs Ct + k2 Cs + k3 Ct`; gstat's has k2 = k3 = 1."""
+
+    k1: float
+    k2: float = 1.0
+    k3: float = 1.0
+    type: Literal["product_sum_terms"] = field(
+        default="product_sum_terms", repr=False, kw_only=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        valid = self.k1 > 0 and min(self.k2, self.k3) >= 0
+        require(valid, f"k1, k2 and k3 are {self.weights}; k1 must be positive, the others >= 0.")
+
+    @property
+    def weights(self) -> tuple[float, float, float]:
+        return self.k1, self.k2, self.k3
+
+    def generalized(self) -> ProductSum:
+        """The same covariance, written with its marginal variograms."""
+        a, b = self.k2 + self.k1 * self.time.sill, self.k3 + self.k1 * self.space.sill
+        space, time = self.space.scaled(a), self.time.scaled(b)
+        return ProductSum(space, time, self.k1 / (a * b), measurement_error=self.measurement_error)
+
+    def describe(self) -> str:
+        return f"{super().describe()}; k1 {self.k1:.4g}, k2 {self.k2:.4g}, k3 {self.k3:.4g}"
 
 
 @dataclass(frozen=True)

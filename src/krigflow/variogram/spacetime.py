@@ -1,7 +1,7 @@
 """The empirical space-time variogram: a surface over distance and time lag."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -74,6 +74,24 @@ def space_time_surface(
     pairs = np.rint(sums[0]).astype(np.int64)
     distance, time_lag, squares = sums[1:] / np.where(pairs > 0, pairs, np.nan)
     return Surface(pairs, distance, time_lag, np.maximum(squares, 0) / 2)
+
+
+def time_classes(variogram: dict[str, Any], times: Floats) -> dict[str, Any]:
+    """The `time_step` and `time_lags` that a study's `time_bins` and `time_cutoff` mean."""
+    time_bins, time_cutoff = variogram.get("time_bins"), variogram.get("time_cutoff")
+    if not time_cutoff:
+        return {"time_lags": time_bins}
+    finest = np.diff(np.unique(times)).min(initial=time_cutoff)
+    lags = time_bins or int(np.clip(round(time_cutoff / finest), 1, MAX_TIME_LAGS))
+    return {"time_step": time_cutoff / lags, "time_lags": lags}
+
+
+def surface_with(observations: Observations, variogram: dict[str, Any] | None) -> Surface:
+    """The surface with the `bins`, `cutoff`, `time_bins` and `time_cutoff` of a study."""
+    given = variogram or {}
+    in_time = time_classes(given, observations.points.times)
+    in_space = {key: given[key] for key in ("bins", "cutoff") if key in given}
+    return space_time_surface(observations, **in_space, **in_time)
 
 
 def usual_interval(times: Floats, site: Integers) -> float:

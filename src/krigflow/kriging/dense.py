@@ -1,20 +1,24 @@
 """The dense solver: one Cholesky factor of all observations, and targets in blocks."""
 
+from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
+from threadpoolctl import threadpool_limits
 
 from krigflow.arrays import Floats, Integers
 from krigflow.geometry.points import Points
 from krigflow.kriging.exact import ExactSolver
 from krigflow.kriging.problem import Problem
 from krigflow.kriging.stability import LEVEL, TINY_VARIANCE
+from krigflow.kriging.triangular import times_lower
 from krigflow.models.base import require
-from krigflow.parallel import progress
+from krigflow.parallel import map_blocks
 
 MAX_OBSERVATIONS = 20_000
-_BLOCK_VALUES = 2_000_000
+_BLOCK_VALUES = 1_000_000
+_STRIP = 128
 
 
 class DenseSolver(ExactSolver):
@@ -43,9 +47,11 @@ class DenseSolver(ExactSolver):
 
     def _factor(self, jitter: float) -> float:
         points = self.problem.points
-        matrix = self.problem.covariance.between(points, points)
-        if self._level:
-            matrix += self._level
+        matrix = np.zeros((len(points), len(points)))
+        for start in range(0, len(points), _STRIP):  # one triangle is enough
+            rows, columns = slice(start, start + _STRIP), slice(start, None)
+            strip = self.problem.covariance.between(points.take(rows), points.take(columns))
+            np.add(strip, self._level, out=matrix[rows, columns])
         matrix.flat[:: len(points) + 1] += self.problem.noise + jitter * self._scale
         self._lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         return 0.0 if failed else float((np.diag(self._lower) ** 2 / self._scale).min())
@@ -65,23 +71,25 @@ class DenseSolver(ExactSolver):
         cross = problem.averaged(lambda at: problem.covariance.between(at, problem.points), targets)
         return cross + self._level if self._level else cross
 
-    def _whiten(self, cross: Floats) -> Floats:
-        return blas.dtrmm(1.0, self._whitener, cross.T, lower=True, overwrite_b=True).T
-
     def _explain(
         self, targets: Points, columns: Floats, with_variance: bool
     ) -> tuple[Floats, Floats]:
         explained = np.empty((len(targets), columns.shape[1]))
         variance = self.problem.target_variance(targets) + self._level
-        step = max(_BLOCK_VALUES // len(self._dual), 256)
-        starts = range(0, len(targets), step)
-        for start in progress(starts, len(starts), "kriging"):
-            rows = slice(start, start + step)
+        whitener = self._whitener if with_variance else None
+
+        def work(rows: slice) -> None:
             cross = self._cross(targets.take(rows))
             explained[rows] = cross @ columns
-            if with_variance:
-                whitened = self._whiten(cross)
+            if whitener is not None:
+                whitened = times_lower(whitener, cross)
                 variance[rows] -= np.einsum("ij,ij->i", whitened, whitened)
+
+        step = max(_BLOCK_VALUES // len(columns), 256)
+        blocks = [slice(start, start + step) for start in range(0, len(targets), step)]
+        # With a block to each thread the covariances are shared out too, and not only the products.
+        with threadpool_limits(1) if len(blocks) > 1 else nullcontext():
+            map_blocks(work, blocks, "kriging")
         return explained, variance
 
     def _precision(self, members: Integers) -> Floats:
@@ -101,6 +109,6 @@ class DenseSolver(ExactSolver):
         """The joint covariance of the errors at point targets; its diagonal is the variance."""
         require(self.problem.block is None, "Joint errors are for points; remove kriging.block.")
         cross = self._cross(targets)
-        unmet, whitened = self._unmet(targets, cross), self._whiten(cross)
+        unmet, whitened = self._unmet(targets, cross), times_lower(self._whitener, cross)
         prior = self.problem.covariance.between(targets, targets) + self._level
         return prior - whitened @ whitened.T + unmet @ unmet.T

@@ -9,6 +9,7 @@ put into a `Problem`.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -169,4 +170,5 @@ def members_of(groups: Integers) -> list[Integers]:
     """The positions of the members of each group, group -1 aside."""
     chosen = np.flatnonzero(groups >= 0)
     chosen = chosen[np.argsort(groups[chosen], kind="stable")]
-    return np.split(chosen, np.flatnonzero(np.diff(groups[chosen])) + 1) if len(chosen) else []
+    starts = np.flatnonzero(np.diff(groups[chosen], prepend=-1)).tolist()
+    return [chosen[start:stop] for start, stop in pairwise([*starts, len(chosen)])]

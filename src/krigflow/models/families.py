@@ -6,10 +6,15 @@ tests all read this table.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from krigflow.arrays import Floats
+
+_TABULATE_FROM = 4096
+_TABLE_LOGS = -14, 5
+_TABLE_STEPS = 32
 
 
 @dataclass(frozen=True)
@@ -48,11 +53,38 @@ def _pentaspherical(r: Floats, _: float) -> Floats:
 def _matern(r: Floats, smoothness: float) -> Floats:
     if smoothness in (0.5, 1.5, 2.5):
         return np.exp(-r) * (1 + (smoothness > 1) * r + (smoothness > 2) * r * r / 3)
+    if np.size(r) < _TABULATE_FROM:
+        return _bessel_matern(r, smoothness)
+    low, high = _TABLE_LOGS
+    steps = (np.log(np.fmin(np.fmax(r, np.exp(low)), np.exp(high))) - low) * _TABLE_STEPS
+    cell = steps.astype(np.intp)
+    steps -= cell
+    first, *others = _matern_table(smoothness)
+    value = first[cell]
+    for coefficients in others:
+        value *= steps
+        value += coefficients[cell]
+    close = r < np.exp(low)
+    value[close] = _bessel_matern(r[close], smoothness)
+    return value
+
+
+def _bessel_matern(r: Floats, smoothness: float) -> Floats:
     from scipy.special import gamma, kv
 
     safe = np.maximum(r, 1e-25)
     value = 2 ** (1 - smoothness) / gamma(smoothness) * safe**smoothness * kv(smoothness, safe)
     return np.where(r > 0, np.minimum(value, 1.0), 1.0)
+
+
+@lru_cache(maxsize=16)
+def _matern_table(smoothness: float) -> Floats:
+    """Quintics in log r, one for each short step: good to 1e-13, and far faster than Bessel's K."""
+    low, high = _TABLE_LOGS
+    nodes = (1 + np.polynomial.chebyshev.chebpts1(6)) / 2
+    steps = nodes[:, None] + np.arange((high - low) * _TABLE_STEPS + 1)
+    values = _bessel_matern(np.exp(low + steps / _TABLE_STEPS), smoothness)
+    return np.linalg.solve(np.vander(nodes), values)
 
 
 FAMILIES: dict[str, Family] = {

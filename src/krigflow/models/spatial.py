@@ -130,10 +130,12 @@ class Variogram(CovarianceModel):
         return self.nugget + sum(s.partial_sill for s in self.structures)
 
     def covariance(self, dx: Lag, dy: Lag = 0.0, dt: Lag = 0.0) -> Floats:
-        total = self.nugget * (np.equal(dx, 0) & np.equal(dy, 0)).astype(float)
-        for structure in self.structures:
-            total += structure.partial_sill * structure.correlation(dx, dy)
-        return np.asarray(total)
+        distance = np.sqrt(dx * dx + dy * dy)
+        total = np.where(distance == 0, float(self.nugget), 0.0)
+        for s in self.structures:
+            shape = s.profile(distance * (1 / s.range)) if s.isotropic else s.correlation(dx, dy)
+            total += s.partial_sill * shape
+        return total
 
     def noise_at(self, points: Points) -> Floats:
         return np.full(len(points), self.measurement_error)

@@ -84,3 +84,29 @@ rule select_model:
         ENVIRONMENT
     script:
         "../../scripts/select_model.py"
+
+
+if FROM_SCENES:
+    PRODUCTS += [result("variograms/by_date.csv")]
+
+    rule describe_scenes:
+        input:
+            **DATA,
+            composite=result("composite.tif"),
+        output:
+            table=result("variograms/by_date.csv"),
+        params:
+            options=STUDY.variogram.omnidirectional(),
+            code=code("describe_scenes"),
+        log:
+            log_file("describe_scenes"),
+        benchmark:
+            benchmark_file("describe_scenes")
+        threads: 1
+        resources:
+            mem_mb=memory(1000, 20),
+            runtime=minutes(10, 30),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/describe_scenes.py"

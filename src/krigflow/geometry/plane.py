@@ -8,6 +8,7 @@ import numpy as np
 
 from krigflow.arrays import Floats
 from krigflow.errors import KrigflowError, note, warn
+from krigflow.geometry.grid import Grid
 
 if TYPE_CHECKING:
     import pyproj
@@ -107,3 +108,15 @@ class Plane:
     def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """From the plane to the user's coordinates."""
         return convert(x, y, self.projected_crs, self.crs)
+
+    def pixel_steps(self, grid: Grid) -> Floats:
+        """Two columns: the move on the plane of one row down, and of one column across.
+
+        For pixels in degrees, which vary in size, they are those at the centre of the grid.
+        """
+        if self.centre is None:
+            return np.array([[0.0, grid.pixel_width], [-grid.pixel_height, 0.0]])
+        rows, columns = np.array([0, 1, 0]), np.array([0, 0, 1])
+        centres = grid.centres(rows + grid.height // 2, columns + grid.width // 2)
+        corners = np.array(self.project(*centres))
+        return corners[:, 1:] - corners[:, :1]

@@ -32,7 +32,22 @@ class Slider:
     caption: str
 
 
-Block = str | Table | Figure | Slider
+@dataclass(frozen=True)
+class Verdict:
+    """A paragraph that stands out."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Items:
+    """A list, which stands out if it is one of `warnings`."""
+
+    lines: list[str]
+    warnings: bool = False
+
+
+Block = str | Table | Figure | Slider | Verdict | Items
 
 
 @dataclass(frozen=True)

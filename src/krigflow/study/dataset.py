@@ -99,12 +99,11 @@ class Dataset:
         """`method` conditioned on these data: for scenes, on every valid pixel if it can be."""
         if not (self.cube and isinstance(method, KrigingModel)) or search.sample_only:
             return self.condition(method, self.observations, search)
-        from krigflow.kriging.cube import CubeKriging
+        from krigflow.kriging.cube import condition_on_cube
 
-        complete = self.covariates.at if self.covariates else None
-        return self._bounded(
-            CubeKriging(method, self.cube, self.frame.plane, self.observations, search, complete)
-        )
+        data = self.cube, self.frame.plane, self.observations
+        extra = [self.covariates.at] if self.covariates else []
+        return self._bounded(condition_on_cube(method, *data, search, *extra))
 
     def values_on(self, date: str, seed: int) -> pd.DataFrame:
         """The rows to score a prediction of this date against: for scenes, its pixels."""

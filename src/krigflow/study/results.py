@@ -48,6 +48,11 @@ class Results:
         return read_json(self.folder / name)
 
     @cached_property
+    def observations(self) -> pd.DataFrame:
+        """The table of observations, or for scenes the sample."""
+        return self.table("observations.csv")
+
+    @cached_property
     def frame(self) -> Frame:
         """The study's plane and time unit."""
         return read_frame(self.folder / "frame.json")

@@ -24,6 +24,7 @@ from krigflow.validation.scores import MODEL
 MOST_LEFT_OUT = 100_000
 SITES_FOR_DATES = 300
 DATES_LEFT_OUT = 6
+LAST_IMAGE_SEARCH = Search(neighbours=32)
 
 
 def rows_of(method: str, truth: pd.DataFrame, prediction: Prediction) -> pd.DataFrame:
@@ -190,9 +191,8 @@ class Trial:
         if isinstance(method, KrigingModel):
             image = last_image(known.observations, targets.times[0])
             spatial = replace(method, trend=type(method.trend)())
-            yield rows_of(
-                "last_image_kriging", truth, known.condition(spatial, image).predict(targets)
-            )
+            predictor = known.condition(spatial, image, LAST_IMAGE_SEARCH)
+            yield rows_of("last_image_kriging", truth, predictor.predict(targets))
 
     @staticmethod
     def _history(known: Dataset, targets: Points) -> tuple[Floats, Any]:

@@ -26,7 +26,7 @@ SCHEMES = {
     "blocks": "spatial blocks left out",
     "stations": "the listed stations left out",
     "isolated": "the most isolated stations left out",
-    "annual": "annual totals at left-out stations",
+    "annual": "annual totals summed from left-out stations' months",
 }
 TRUSTED_COVERAGE = (0.90, 0.99)
 Z95 = 1.959963984540054
@@ -131,3 +131,13 @@ def warn_of_weakness(scores: pd.DataFrame) -> None:
                 f"Tested on {where}, the 95% intervals held {coverage:.1%} of the values, so the "
                 f"stated errors are too {'small' if coverage < low else 'large'} there."
             )
+
+
+def normality(errors: Floats) -> tuple[float, float]:
+    """Shapiro and Wilk's W and its p-value, from at most 5,000 evenly spread errors."""
+    from scipy.stats import shapiro
+
+    if len(errors) < 3 or np.ptp(errors) == 0:
+        return float("nan"), float("nan")
+    result = shapiro(errors[:: (len(errors) - 1) // 5000 + 1])
+    return float(result.statistic), float(result.pvalue)

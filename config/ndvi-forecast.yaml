@@ -1,0 +1,18 @@
+# Lima's (2006) steps on Sentinel-2 scenes of a forest: 18 dates, and a 19th that is held out.
+name: ndvi-forecast
+title: NDVI forecast for a logged forest in Romania
+data:
+  scenes: ../data/sentinel2-forest/clean.csv
+  bands: {red: 3, nir: 4}
+  scale: 0.0001
+  dates: {start: 2016-04-07, end: 2018-04-27}
+index: ndvi
+register: {method: auto, reference: 2017-07-01}
+normalize: {method: mean_sd}
+sample: {method: unaligned, size: 543, dense_share: 0.25}
+validation:
+  holdout: [2018-04-27]
+  rolling: 3
+  threshold: 0.7
+simulate: {realizations: 100, threshold: 0.7}
+replicate: lima2006

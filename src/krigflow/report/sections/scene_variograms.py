@@ -1,0 +1,28 @@
+"""The spatial variogram of each scene and of the composite."""
+
+import matplotlib
+import pandas as pd
+
+from krigflow.report.blocks import Figure, Section
+from krigflow.report.plots import new_figure
+from krigflow.report.variograms import draw_curves
+from krigflow.study.results import Results
+
+FILE = "variograms/by_date.csv"
+
+
+def sections(results: Results) -> list[Section]:
+    """The variograms by date, for a study of scenes."""
+    if not results.has(FILE) or (curves := results.table(FILE)).empty:
+        return []
+    figure, axes = new_figure(1, 2)
+    panels = dict(list(curves.groupby("panel")))
+    for plot, panel in zip(axes, ("each date", "maximum composite"), strict=True):
+        if panel in panels:
+            draw_curves(plot, panels[panel], results.frame, panel)
+    dates = pd.unique(curves.loc[curves["panel"] == "each date", "series"])
+    if len(dates) > 8:
+        scale = matplotlib.cm.ScalarMappable(cmap="viridis")
+        figure.colorbar(scale, ax=axes[0], ticks=[0, 1]).set_ticklabels([dates[0], dates[-1]])
+    caption = f"From all valid pixels, each with an exponential fit. The values are in {FILE}."
+    return [Section("Variograms by date", [Figure("variograms-by-date", figure, caption)])]

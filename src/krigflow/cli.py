@@ -15,6 +15,16 @@ from krigflow.study.bundle import BUNDLE, copy_example, examples
 from krigflow.study.job import FAILURE_SUFFIX, explain
 
 DEFAULT_STUDY = "study.yaml"
+_CHATTER = (
+    "Assuming unrestricted",
+    "Conda environments: ignored",
+    "Execute ",
+    "Finished jobid",
+    "Rules claiming more",
+    "Select jobs",
+    "Using shell",
+    "Using workflow specific profile",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -77,7 +87,7 @@ def _check(file: Path) -> int:
     from krigflow.study.check import describe_study
 
     print("\n".join(describe_study(read_study(file))), end="\n\n", flush=True)
-    return subprocess.call(_snakemake(file, ["--dry-run", "--nolock"]))
+    return _call(_snakemake(file, ["--dry-run", "--nolock"]))
 
 
 def _run(file: Path, options: list[str]) -> int:
@@ -112,14 +122,20 @@ def _run(file: Path, options: list[str]) -> int:
     return 0
 
 
-def _call(command: list[str], lock: int) -> int:
-    process = subprocess.Popen(command, pass_fds=[lock])
+def _call(command: list[str], *inherited: int) -> int:
+    """Run Snakemake, passing on all that it says but for its scheduler's chatter."""
+    process = subprocess.Popen(
+        command, pass_fds=inherited, stderr=subprocess.PIPE, text=True, errors="replace"
+    )
     try:
-        return process.wait()
+        for line in process.stderr or ():
+            if not line.startswith(_CHATTER):
+                print(line, end="", file=sys.stderr, flush=True)
     except KeyboardInterrupt:
         with suppress(KeyboardInterrupt):
-            process.wait()  # Snakemake got the same signal, and cancels its jobs.
+            process.communicate()  # Snakemake got the same signal, and cancels its jobs.
         raise
+    return process.wait()
 
 
 def _unexplained() -> str:
@@ -131,7 +147,7 @@ def _unexplained() -> str:
 
 
 def _snakemake(file: Path, options: list[str]) -> list[str]:
-    """The command line: the user's options first, so that a bare target is not taken for a value."""
+    """The user's options go first, so that a bare target is not taken for an option's value."""
     options = [part for option in options for part in _split(option)]
     if "--profile" in options[:-1]:
         at = options.index("--profile") + 1

@@ -124,7 +124,7 @@ class Grid:
 def group_by_tile(
     rows: Integers, columns: Integers, size: int = 512
 ) -> Iterator[tuple[Integers, Window]]:
-    """For each tile that holds some of these pixels: their positions, and the window around them."""
+    """For each tile with some of these pixels: their positions, and the window around them."""
     if not len(rows):
         return
     down, across = (rows - rows.min()) // size, (columns - columns.min()) // size

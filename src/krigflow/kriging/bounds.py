@@ -16,7 +16,7 @@ def _raised(prediction: Prediction) -> Prediction:
 
 @dataclass(frozen=True)
 class NonNegative:
-    """Raises negative predictions to zero. That can only shrink the error, so the variance stays."""
+    """Raises negative predictions to zero. That can only shrink the error: the variance stays."""
 
     inner: Any
 

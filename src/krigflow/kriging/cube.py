@@ -54,7 +54,7 @@ class _Piece(NamedTuple):
     times: Floats
 
     def solve(self) -> tuple[Integers, Floats, Floats, Floats]:
-        """The flat position and the weight of each neighbour, the variance and the Lagrange term."""
+        """The neighbours' flat positions and weights, the variance and the Lagrange term."""
         slots = self.stencil.neighbours(self.valid, self.rows, self.columns, self.far)
         shifts = np.append(self.stencil.shifts(self.values.shape), 0)
         start = self.rows * self.values.shape[2] + self.columns

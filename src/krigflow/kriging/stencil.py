@@ -111,7 +111,7 @@ class Stencil:
 
     @cached_property
     def _covariances(self) -> tuple[Floats, Floats]:
-        """Among all possible neighbours, and from each to the target: every system is cut from these."""
+        """Among all possible neighbours, and to the target: every system is cut from these."""
         x, y = self.steps @ self.offsets[1:]
         places, model = Points(x, y, self.lags[self.offsets[0]]), self.problem.covariance
         noise = model.noise_at(places) + _RIDGE * model.variance_at(places) + TINY_VARIANCE

@@ -45,7 +45,7 @@ class GridSettings(Settings):
     """The pixels of the maps of a table study."""
 
     resolution: float | None = Field(None, gt=0)
-    """Pixel size in the CRS's unit; metres for longitude and latitude. Default: 200 pixels a side."""
+    """Pixel size in the CRS's unit, or metres for lon/lat. Default: about 200 pixels a side."""
     outline: StudyPath | None = None
     """Polygons outside which nothing is predicted. Default: `data.outline`."""
     bounds: tuple[float, float, float, float] | None = None

@@ -43,7 +43,7 @@ def _folder_name(name: str) -> str:
     if not (plain and name[:1].isalnum() and name[-1:].isalnum() and len(name) <= 100):
         raise ValueError(
             "the name becomes a folder in results/, so use up to 100 letters, digits, spaces, "
-            "'.', '_' or '-', beginning and ending with a letter or digit; free text goes in 'title'"
+            "'.', '_' or '-', beginning and ending with a letter or digit; free text is for title"
         )
     return name
 

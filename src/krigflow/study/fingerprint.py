@@ -19,7 +19,7 @@ def _read(path: Path) -> tuple[str, tuple[Path, ...]]:
 
 
 def module_path(name: str) -> Path:
-    """The source file of a module named like `fitting.spatial`, or a file like `report/page.html`."""
+    """The source of a module like `fitting.spatial`, or a file like `report/page.html`."""
     return PACKAGE / (name if "/" in name else f"{name.replace('.', '/')}.py")
 
 

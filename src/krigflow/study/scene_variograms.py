@@ -21,7 +21,7 @@ SIDE = 400
 def scene_variograms(
     cube: Cube, composite: PathLike, plane: Plane, sample: pd.DataFrame, options: dict[str, Any]
 ) -> pd.DataFrame:
-    """Curves in the form of `Fit.curves`; of a large scene, from 400 pixels a side at its middle."""
+    """Curves in the form of `Fit.curves`; of a large scene, from its central 400 x 400 pixels."""
     window = _central_window(cube.grid, sample)
     width, height = np.hypot(*plane.pixel_steps(cube.grid))[::-1]
 

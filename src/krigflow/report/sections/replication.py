@@ -19,9 +19,7 @@ def tally(table: pd.DataFrame) -> str:
     """How many rows agree."""
     checked = table["agrees"].dropna().astype(bool)
     if checked.empty:
-        return (
-            "None of the published numbers can be computed from these data; ours stand beside them."
-        )
+        return "The published numbers came from other data; ours stand beside them."
     return f"{checked.sum()} of the {len(checked)} numbers that should agree with the published ones do."
 
 

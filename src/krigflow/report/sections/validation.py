@@ -104,7 +104,7 @@ def _errors(own: pd.DataFrame, label: str) -> Figure:
         standardized.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color="black", lw=1)
         standardized.set(xlabel="error / standard error", ylabel="density")
     caption = (
-        "Held-out values, their errors, and the errors in units of the stated standard error, which "
+        "Held-out values, their errors, and the errors in units of their standard error, which "
         "should follow the normal curve. The normality test treats errors as independent."
     )
     return Figure("validation", figure, caption)

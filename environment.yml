@@ -1,0 +1,30 @@
+# conda env create -f environment.yml; conda activate krigflow; pip install --no-deps .
+name: krigflow
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - jinja2==3.1.6
+      - matplotlib==3.11.2
+      - netCDF4==1.7.6
+      - numba==0.68.1
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - pandas==3.1.2
+      - pooch==1.9.0
+      - pydantic==2.14.4
+      - pyogrio==0.13.0
+      - pyproj==3.7.2
+      - pyyaml==6.0.5
+      - rasterio==1.4.4
+      - rdata==1.1.0
+      - scikit-image==0.26.0
+      - scipy==1.17.1
+      - shapely==2.2.0
+      - snakemake==9.27.2
+      - threadpoolctl==3.8.0
+      - xarray==2026.9.0
+      - snakemake-executor-plugin-slurm==2.8.0

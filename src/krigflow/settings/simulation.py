@@ -11,9 +11,9 @@ from krigflow.settings.model import listed
 class Simulate(Settings):
     """Equally likely maps that honour the data, on the grid of the predicted maps."""
 
-    realizations: int = Field(100, ge=2, le=10_000)
+    realizations: int = Field(100, ge=2, le=1000)
     """How many are drawn."""
     threshold: float | None = None
     """Map the probability of exceeding this value, and give the area above it."""
     dates: Annotated[list[IsoDate] | None, BeforeValidator(listed)] = Field(None, min_length=1)
-    """Which of the mapped dates are simulated, jointly. Default: all of them."""
+    """The dates to simulate, jointly. Default: those of the maps."""

@@ -16,7 +16,7 @@ from krigflow.io.rasters import create_raster
 def write_area(grid: Grid, path: PathLike, outline: str | None, mask: str | None) -> None:
     """Write 1 where a pixel's centre is inside the outline and the mask, and NaN elsewhere."""
     tests = []
-    with ExitStack() as files, create_raster(path, grid, ["area"]) as write:
+    with create_raster(path, grid, ["area"]) as write, ExitStack() as files:
         if outline:
             from krigflow.io.outlines import inside, read_outline
 

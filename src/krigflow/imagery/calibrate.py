@@ -67,7 +67,7 @@ def write_scene(
     `correction` takes each pixel of the grid to where the scene's georeferencing has put it.
     """
     require_overlap(scene, grid)
-    with ExitStack() as files, create_raster(path, grid, scene.roles, tags) as write:
+    with create_raster(path, grid, scene.roles, tags) as write, ExitStack() as files:
         readers = [_open(one, grid, resampling, correction, files) for one in scene.acquisitions]
         windows = grid.windows()
         for window in progress(windows, len(windows), f"scene {scene.date}"):

@@ -86,7 +86,7 @@ def georeference(scene: Scene, points: ControlPoints, reference: Layer, crs: str
     """A scene of plain images, placed by the affine fit to its control points."""
     if not points.scene_in_pixels:
         raise KrigflowError(
-            f"{points.label}: the image has no georeferencing, so give its points as column and row."
+            f"{points.label}: the image has no georeferencing, so give column and row."
         )
     fitted = points.fit(points.scene, points.reference_coordinates(reference), 1)
     x, y = fitted(np.array([0.0, 1.0, 0.0]), np.array([0.0, 0.0, 1.0]))

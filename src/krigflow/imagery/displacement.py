@@ -1,6 +1,7 @@
 """Where a scene shows each place of the reference: a polynomial fitted to pairs of positions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -77,9 +78,9 @@ def fit_robustly(reference: Floats, scene: Floats, degree: int) -> tuple[Displac
     draws = (rng.choice(len(reference), TERMS[degree], replace=False) for _ in range(TRIALS))
     trials = draws if degree else ([index] for index in range(len(reference)))
 
-    def residuals(chosen: object) -> Floats:
+    def residuals(chosen: Any) -> Floats:
         try:
-            fitted = Displacement.fit(reference[chosen], scene[chosen], degree)  # type: ignore[call-overload]
+            fitted = Displacement.fit(reference[chosen], scene[chosen], degree)
         except KrigflowError:
             return np.full(len(reference), np.inf)
         return fitted.residuals(reference, scene)

@@ -71,7 +71,7 @@ def list_layers(path: str) -> list[tuple[str | None, dict[str, Layer]]]:
                 f"{', '.join(dataset.dimensions)}). Name them x and y, or lon and lat."
             )
         time = next((axes["t"] for axes in images.values() if "t" in axes), None)
-        names = {}
+        names: dict[str, tuple[str, int]] = {}
         for name, axes in images.items():
             if axes.get("t") == time and "layer" in axes:
                 count = min(len(dataset.dimensions[axes["layer"]]), MAX_LAYERS)
@@ -133,7 +133,7 @@ def open_variable(layer: Layer) -> Iterator[Source]:
             rows, columns = (slice(part.start, part.stop, step) for part in window.slices)
             index = {**fixed, axes["y"]: rows, axes["x"]: columns}
             stored = np.ma.asarray(variable[tuple(index.get(d, 0) for d in variable.dimensions)])
-            stored = stored.astype(f"u{stored.itemsize}") if unsigned else stored
+            stored = np.ma.asarray(stored, f"u{stored.itemsize}" if unsigned else None)
             return stored.T if transposed else stored
 
         crs = _crs(dataset, variable, axes["x"])

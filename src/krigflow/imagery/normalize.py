@@ -1,17 +1,21 @@
 """Relative radiometric normalization: `gain * band + offset` brings a scene to the reference."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from krigflow.arrays import Floats, Mask
 from krigflow.errors import KrigflowError
+from krigflow.imagery.displacement import root_mean_square
 from krigflow.imagery.stack import Stack, record_tags, write_windows
 from krigflow.io.atomic import PathLike
 
 SIDES = {"mean_sd": 1000, "invariant": 500}  # gains come from at most this many pixels a side
-LEAST_PIXELS = 30
+LEAST_PIXELS = 100
+WANTED_PIXELS = 300  # the test of no change is eased until this many pass, or a quarter of all
 NO_CHANGE_PROBABILITY = 0.95
 LEAST_CORRELATION = 0.7
 ITERATIONS = 30
@@ -57,7 +61,8 @@ def invariant_pixels(reference: Floats, scene: Floats) -> Mask:
     count, total = scene.shape
     both = np.vstack([reference, scene])
     both = (both - both.mean(axis=1, keepdims=True)) / both.std(axis=1, keepdims=True)
-    weights, previous = np.ones(total), np.zeros(count)
+    weights: Floats = np.ones(total)
+    previous = np.zeros(count)
     for _ in range(ITERATIONS):
         centred = both - (both @ weights / weights.sum())[:, None]
         covariance = (centred * weights) @ centred.T / weights.sum() + 1e-10 * np.eye(2 * count)
@@ -68,15 +73,13 @@ def invariant_pixels(reference: Floats, scene: Floats) -> Mask:
         left, rho, right = np.linalg.svd(first @ covariance[:count, count:] @ second.T)
         differences = left.T @ first @ centred[:count] - right @ second @ centred[count:]
         chi_square = (differences**2 / np.maximum(2 * (1 - rho), 1e-12)[:, None]).sum(axis=0)
-        # Weighting by the tail shrinks the variances by a half or so in each round, until a
-        # handful of pixels is left. This is that factor for normal noise.
+        # Weighting by the tail shrinks the variances in every round, until a handful of pixels
+        # is left. The factor undoes that for normal noise.
         weights = chi_square_tail(chi_square * _shrinkage(count), count)
         if np.abs(rho - previous).max() < 1e-4:
             break
         previous = rho
-    return weights >= min(
-        NO_CHANGE_PROBABILITY, np.sort(weights)[-min(10 * LEAST_PIXELS, total // 4)]
-    )
+    return weights >= min(NO_CHANGE_PROBABILITY, np.sort(weights)[-min(WANTED_PIXELS, total // 4)])
 
 
 def _shrinkage(degrees: int) -> float:
@@ -93,32 +96,57 @@ def fit_bands(reference: Floats, scene: Floats, roles: list[str], method: str) -
     """
     valid = np.isfinite(reference + scene).all(axis=0)
     reference, scene = reference[:, valid].astype(float), scene[:, valid].astype(float)
-    if valid.sum() < 4 * LEAST_PIXELS:
+    if valid.sum() < LEAST_PIXELS:
         return [BandFit(role, reason="too little is clear in both scenes") for role in roles]
-    if not (np.ptp(reference, axis=1).all() and np.ptp(scene, axis=1).all()):
+    if not _all_vary(reference, scene):
         return [BandFit(role, reason="a band is constant") for role in roles]
-    used = invariant_pixels(reference, scene) if method == "invariant" else valid[valid]
-    fits = [_fit_band(*band, used) for band in zip(roles, reference, scene, strict=True)]
-    weak = [fit.band for fit in fits if not fit.correlation >= LEAST_CORRELATION]
-    if method == "invariant" and weak:
-        reason = f"no pixels keep their brightness in {', '.join(weak)}"
-        return [
-            BandFit(f.band, pixels=f.pixels, correlation=f.correlation, reason=reason) for f in fits
-        ]
-    return fits
+
+    def fitted(used: Mask) -> list[BandFit]:
+        return [_fit_band(*band, used) for band in zip(roles, reference, scene, strict=True)]
+
+    if method == "mean_sd":
+        return fitted(np.ones(scene.shape[1], bool))
+    for pool in _pools(reference, scene, roles):
+        if pool.sum() >= LEAST_PIXELS and _all_vary(reference[:, pool], scene[:, pool]):
+            pool[pool.copy()] = invariant_pixels(reference[:, pool], scene[:, pool])
+            fits = fitted(pool) if _all_vary(reference[:, pool], scene[:, pool]) else []
+            if fits and all(fit.correlation >= LEAST_CORRELATION for fit in fits):
+                return fits
+    return [BandFit(role, reason="no pixels keep their brightness in order") for role in roles]
+
+
+def _all_vary(*images: Floats) -> bool:
+    return all(np.ptp(image, axis=1).all() for image in images)
+
+
+def _pools(reference: Floats, scene: Floats, roles: list[str]) -> Iterator[Mask]:
+    """Where to look for invariant pixels: everywhere, then among the least vegetated.
+
+    From leaf-on to leaf-off, the forest changes so regularly that IR-MAD takes it for unchanged.
+    """
+    yield np.ones(scene.shape[1], bool)
+    if {"red", "nir"} <= set(roles):
+        red, nir = roles.index("red"), roles.index("nir")
+        ranks = (
+            np.arctan2(image[nir], image[red]).argsort().argsort() for image in (reference, scene)
+        )
+        greenness = np.maximum(*ranks)
+        for share in (0.2, 0.1):
+            yield greenness <= np.quantile(greenness, share)
 
 
 def _fit_band(role: str, reference: Floats, scene: Floats, used: Mask) -> BandFit:
     x, y = scene[used], reference[used]
-    if not (np.ptp(x) and np.ptp(y)):
-        return BandFit(role, pixels=len(x))
-    gain = y.std() / x.std()
-    offset = y.mean() - gain * x.mean()
-    after = gain * scene + offset
-    means = [float(values.mean()) for values in (reference, scene, after)]
-    sds = [float(values.std()) for values in (reference, scene, after)]
-    errors = [float(np.sqrt(np.mean((values - reference) ** 2))) for values in (scene, after)]
-    return BandFit(role, gain, offset, len(x), np.corrcoef(x, y)[0, 1], *means, *sds, *errors)  # type: ignore[arg-type]
+    gain = float(y.std() / x.std())
+    offset = float(y.mean() - gain * x.mean())
+    images = {"reference": reference, "before": scene, "after": gain * scene + offset}
+    figures: dict[str, Any] = {"correlation": np.corrcoef(x, y)[0, 1]}
+    for name, values in images.items():
+        figures |= {f"mean_{name}": values.mean(), f"sd_{name}": values.std()}
+    figures |= {
+        f"rmse_{name}": root_mean_square(images[name] - reference) for name in ("before", "after")
+    }
+    return BandFit(role, gain, offset, len(x), **figures)
 
 
 def normalize(reference: Stack, scene: Stack, method: str, path: PathLike) -> None:
@@ -129,9 +157,11 @@ def normalize(reference: Stack, scene: Stack, method: str, path: PathLike) -> No
             f"The reference scene {reference.date} has no band {missing[0]}, which {scene.date} "
             "has. Choose another as normalize.reference, or list shared bands in data.bands."
         )
-    pixels = [s.overview(SIDES[method], roles).reshape(len(roles), -1) for s in (reference, scene)]
     reference.require_valid("normalize.reference")
-    fits = fit_bands(*pixels, roles, "mean_sd" if scene.path == reference.path else method)  # type: ignore[call-arg]
+    fixed, own = (
+        s.overview(SIDES[method], roles).reshape(len(roles), -1) for s in (reference, scene)
+    )
+    fits = fit_bands(fixed, own, roles, "mean_sd" if scene.path == reference.path else method)
     lines = np.array([(1, 0) if fit.reason else (fit.gain, fit.offset) for fit in fits])
     gain, offset = lines.T[:, :, None, None]
     write_windows(

@@ -144,7 +144,8 @@ def _open_band(layer: Layer) -> Iterator[Source]:
             return np.ma.asarray(stored)
 
         transform, crs = _georeferencing(dataset)
-        yield Source(fetch, *dataset.shape, transform, crs, dataset.scales[at], dataset.offsets[at])
+        scale, offset = dataset.scales[at], dataset.offsets[at]
+        yield Source(fetch, dataset.height, dataset.width, transform, crs, scale, offset)
 
 
 def _has_true_alpha(dataset: Any) -> bool:

@@ -1,7 +1,8 @@
 """The rasters that the imagery stages pass on: bands named by role, and a record in a tag."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ import rasterio
 from krigflow.arrays import Floats
 from krigflow.errors import KrigflowError
 from krigflow.geometry.grid import Grid, Window
+from krigflow.imagery.scene import Layer
+from krigflow.imagery.sources import open_layer
 from krigflow.io.atomic import PathLike
 from krigflow.io.rasters import create_raster, read_grid, read_overview, read_window
 from krigflow.io.records import plain
@@ -46,9 +49,22 @@ class Stack:
         """The scene's ISO date."""
         return self.path.stem
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no pixel is valid."""
+        return not any(np.isfinite(read_window(self.path, at)).any() for at in self.grid.windows())
+
     def read(self, window: Window, roles: Sequence[str] | None = None) -> Floats:
         """These bands, or all, as (band, row, column); NaN beyond the edge."""
         return np.stack([read_window(self.path, window, band) for band in self._bands(roles)])
+
+    @contextmanager
+    def reader(self, roles: Sequence[str]) -> Iterator[Callable[[Window], Floats]]:
+        """`read` for many small windows, for which opening the file would take most of the time."""
+        with ExitStack() as files:
+            layers = (Layer(str(self.path), band=band) for band in self._bands(roles))
+            sources = [files.enter_context(open_layer(layer)) for layer in layers]
+            yield lambda window: np.stack([source.read(window) for source in sources])
 
     def overview(self, side: int, roles: Sequence[str] | None = None) -> Floats:
         """These bands, or all, thinned to at most `side` pixels a side."""
@@ -56,9 +72,9 @@ class Stack:
 
     def require_valid(self, setting: str) -> None:
         """Refuse an empty scene as the reference that `setting` names."""
-        if not any(np.isfinite(read_window(self.path, at)).any() for at in self.grid.windows()):
+        if self.is_empty:
             raise KrigflowError(
-                f"The reference scene {self.date} has no valid pixel. Set {setting} to a clear date."
+                f"The reference scene {self.date} has no valid pixel. Change {setting}."
             )
 
     def shared_roles(self, other: "Stack") -> list[str]:

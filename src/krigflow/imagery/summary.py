@@ -14,6 +14,7 @@ from krigflow.io.atomic import PathLike
 
 SIDE = 128
 LARGE_RMSE = 1.0
+LARGE_GAIN = 2.0
 
 
 def registration_table(registered: Sequence[Stack]) -> pd.DataFrame:
@@ -62,18 +63,18 @@ def scene_table(
     counts = dict(zip(dates, map(_valid_count, indices), strict=True))
     flags = _Flags(dates)
     _flag_radiometry(flags, calibrated, indices)
+    empty = {stack.date for stack in calibrated if not counts[stack.date] and stack.is_empty}
     for stack in registered:
-        if (
-            counts[stack.date]
-            or np.isfinite(calibrated[dates.index(stack.date)].overview(SIDE)).any()
-        ):
-            _flag_registration(flags, stack, bool(counts[stack.date]))
+        if stack.date not in empty:
+            _flag_registration(flags, stack, kept=bool(counts[stack.date]))
     for stack in normalized:
-        if counts[stack.date] and (reason := stack.record[0]["reason"]):
-            message = f"not normalized, because {reason}. The values are used as they are."
-            flags.add(stack.date, "normalization failed", message)
-    for date in (date for date in dates if not counts[date]):
-        flags.add(date, "no valid pixel", "skipped, as all cloud or missing in the study area.")
+        if counts[stack.date]:
+            _flag_normalization(flags, stack)
+    for date in dates:
+        if date in empty:
+            flags.add(date, "all cloud", "skipped, because it is all cloud or nodata.")
+        elif not counts[date]:
+            flags.add(date, "no valid pixel", "skipped, with no valid pixel in the study area.")
     if not any(counts.values()):
         raise KrigflowError(
             "No scene has a valid pixel in the study area. Check data.cloud_mask, data.nodata, "
@@ -99,6 +100,18 @@ def _flag_registration(flags: _Flags, stack: Stack, kept: bool) -> None:
     elif stack.record["rmse"] > LARGE_RMSE:
         message = "the control points are over a pixel from their fit. Look for a wrong one."
         flags.add(stack.date, "poor registration", message)
+
+
+def _flag_normalization(flags: _Flags, stack: Stack) -> None:
+    if reason := stack.record[0]["reason"]:
+        message = f"not normalized, because {reason}. The values are used as they are."
+        flags.add(stack.date, "normalization failed", message)
+    elif any(not 1 / LARGE_GAIN < fit["gain"] < LARGE_GAIN for fit in stack.record):
+        message = (
+            "normalization changed a band by a factor of over two. Unless the sensors differ so "
+            "much, it has erased real change, such as the season."
+        )
+        flags.add(stack.date, "large gain", message)
 
 
 def _flag_radiometry(flags: _Flags, calibrated: Sequence[Stack], indices: Sequence[Stack]) -> None:

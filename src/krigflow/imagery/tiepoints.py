@@ -40,14 +40,15 @@ def find_tie_points(reference: Stack, scene: Stack, max_shift: int) -> TiePoints
     roles = reference.shared_roles(scene)
     reach = max_shift + REACH + 3
     centres, steps, tried = [], [], 0
-    for chip in _chips(reference, scene, roles) if roles else []:
-        fixed, moving = reference.read(chip, roles), scene.read(chip.padded(reach), roles)
-        if np.isfinite(fixed[0] + moving[0, reach:-reach, reach:-reach]).mean() < LEAST_VALID:
-            continue
-        tried += 1
-        if (step := match(fixed, moving, max_shift)) is not None:
-            centres.append((chip.column + chip.width / 2, chip.row + chip.height / 2))
-            steps.append(step)
+    with reference.reader(roles) as read_fixed, scene.reader(roles) as read_moving:
+        for chip in _chips(reference, scene, roles) if roles else []:
+            fixed, moving = read_fixed(chip), read_moving(chip.padded(reach))
+            if np.isfinite(fixed[0] + moving[0, reach:-reach, reach:-reach]).mean() < LEAST_VALID:
+                continue
+            tried += 1
+            if (step := match(fixed, moving, max_shift)) is not None:
+                centres.append((chip.column + chip.width / 2, chip.row + chip.height / 2))
+                steps.append(step)
     places = np.reshape(centres, (-1, 2))
     return TiePoints(places, places + np.reshape(steps, (-1, 2)), tried)
 

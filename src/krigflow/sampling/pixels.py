@@ -37,8 +37,8 @@ def choose_sites(
         dense = values > (np.nanquantile(values, 0.75) if dense_above is None else dense_above)
         if not dense.any():
             raise KrigflowError(
-                f"The composite reaches only {np.nanmax(values):.4g}, so no pixel is high enough to "
-                "densify. Lower sample.dense_above, or remove sample.dense_share."
+                f"The composite reaches only {np.nanmax(values):.4g}, so no pixel is high enough "
+                "to densify. Lower sample.dense_above, or remove sample.dense_share."
             )
     if close_share is None:
         close_share = 0.0 if method == "regular" else CLOSE_SHARE
@@ -56,8 +56,8 @@ def _valid_box(path: PathLike) -> Window:
         across[window.slices[1]] |= valid.any(axis=0)
     if not down.any():
         raise KrigflowError(
-            "No scene that may be fitted has a valid pixel in the study area. Check data.cloud_mask, "
-            "data.nodata and data.offset, or add clear scenes."
+            "No scene that may be fitted has a valid pixel in the study area. Check "
+            "data.cloud_mask, data.nodata and data.offset, or add clear scenes."
         )
     (top, bottom), (left, right) = (np.flatnonzero(a)[[0, -1]].tolist() for a in (down, across))
     return Window(top, left, bottom - top + 1, right - left + 1)

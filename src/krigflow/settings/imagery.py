@@ -46,7 +46,7 @@ class CloudMask(_Shorthand):
     QA_PIXEL."""
     band: Band | None = None
     """Its number or name."""
-    clear: list[int] | None = Field(None, min_length=1)
+    clear: list[int] | None = Field(default=None, min_length=1)
     """The values to keep, in place of those of `kind`."""
 
 

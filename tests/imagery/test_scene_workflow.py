@@ -1,0 +1,102 @@
+"""The imagery rules, through the real command."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+import rasterio
+from imagery_support import FOREST, read_raster
+from support import krigflow, run_study, write_study
+
+from krigflow.io.csvfiles import read_csv
+from krigflow.io.records import read_json
+from krigflow.report.sections.imagery import sections
+from krigflow.settings.study import Study
+from krigflow.study.results import Results
+
+pytestmark = pytest.mark.workflow
+
+REFERENCE, MOVED, CLOUDY, HELD_OUT = "2018-07-01", "2018-07-02", "2018-07-03", "2018-08-25"
+TARGETS = ["observations.csv", "scenes.csv"]
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scenes")
+    scenes = folder / "cenas do João's {a}"
+    scenes.mkdir()
+    sources = {REFERENCE: REFERENCE, MOVED: REFERENCE, CLOUDY: REFERENCE, HELD_OUT: HELD_OUT}
+    for date, source in sources.items():
+        shutil.copy(FOREST / f"{source}.tif", scenes / f"{date}.tif")
+    with rasterio.open(scenes / f"{MOVED}.tif", "r+") as scene:
+        scene.transform *= rasterio.Affine.translation(1.3, 2)
+    with rasterio.open(scenes / f"{CLOUDY}.tif", "r+") as scene:
+        scene.write(np.full((100, 100), 9, "uint16"), 5)
+    (scenes / "s.csv").write_text("date,path\n" + "".join(f"{d},{d}.tif\n" for d in sources))
+    study = {
+        "name": "forest",
+        "data": {"scenes": str(scenes / "s.csv"), "bands": {"red": 3, "nir": 4}, "scale": 0.0001},
+        "index": "ndvi",
+        "register": "auto",
+        "normalize": "mean_sd",
+        "sample": {"size": 200, "dense_share": 0.2},
+        "validation": {"holdout": HELD_OUT},
+    }
+    return folder, study, run_study(folder, study, only=TARGETS)
+
+
+def test_every_stage_leaves_its_raster_and_ndvi_is_right(run):
+    *_, results = run
+    red, nir = read_raster(FOREST / f"{REFERENCE}.tif")[2:4].astype(float)
+    for date, tolerance in ((REFERENCE, 1e-6), (MOVED, 0.02)):
+        (index,) = read_raster(results / "scenes" / "index" / f"{date}.tif")
+        np.testing.assert_allclose(index, (nir - red) / (nir + red), atol=tolerance)
+    assert len(list(results.glob("scenes/*/*.tif"))) == 4 * 4
+    shifts = read_csv(results / "registration.csv").set_index("date")[["shift_x", "shift_y"]]
+    np.testing.assert_allclose(shifts[:3], [[0, 0], [1.3, -2], [np.nan, np.nan]], atol=0.05)
+
+
+def test_an_all_cloud_scene_is_flagged_and_skipped(run):
+    *_, results = run
+    row = read_csv(results / "scenes.csv").set_index("date").loc[CLOUDY]
+    assert row.tolist() == [0, False, "all cloud"]
+    (warning,) = read_json(results / "logs" / "summarize_scenes.json")["warnings"]
+    assert warning.startswith(f"{CLOUDY}: skipped")
+    sizes = read_csv(results / "observations.csv").groupby("time").size()
+    assert dict(zip(sizes.index.astype(str), sizes, strict=True)) == dict.fromkeys(
+        [REFERENCE, MOVED, HELD_OUT], 200
+    )
+
+
+def test_the_held_out_date_is_not_in_the_composite(run):
+    *_, results = run
+    seen = [
+        read_raster(results / "scenes" / "index" / f"{date}.tif") for date in (REFERENCE, MOVED)
+    ]
+    np.testing.assert_array_equal(read_raster(results / "composite.tif"), np.fmax(*seen))
+
+
+def test_the_report_sections(run):
+    _, study, results = run
+    files = tuple(path.relative_to(results).as_posix() for path in results.rglob("*.*"))
+    found = sections(Results(Study.model_validate(study), results, files))
+    assert [section.title for section in found] == [
+        "Scenes and sample",
+        "Registration",
+        "Normalization",
+    ]
+    assert "3 of 4 scenes" in found[0].blocks[0] and "200 sites" in found[0].methods
+
+
+def test_adding_a_scene_reruns_no_other_scene(run):
+    folder, study, _ = run
+    with open(study["data"]["scenes"], "a") as sheet:
+        sheet.write(f"2018-05-22,{FOREST / '2018-05-22.tif'}\n")
+    pinned = {**study, "register": {"method": "auto", "reference": REFERENCE}}
+    targets = [f"results/forest/{name}" for name in TARGETS]
+    planned = krigflow(folder, "run", write_study(folder, pinned), *targets, "--dry-run").stdout
+    jobs = dict(re.findall(r"^(\w+_scene|mark_area) +(\d+)$", planned, re.MULTILINE))
+    assert jobs == {
+        f"{verb}_scene": "1" for verb in ("calibrate", "register", "normalize", "index")
+    }

@@ -1,0 +1,79 @@
+"""Small rasters, products and studies for the imagery tests."""
+
+import warnings
+
+import numpy as np
+import rasterio
+from rasterio.transform import Affine
+from support import DATA
+
+from krigflow.imagery.calibrate import write_scene
+from krigflow.imagery.stack import Stack
+from krigflow.settings.study import Study
+from krigflow.study.scene_plan import plan_scenes
+
+FOREST = DATA / "sentinel2-forest"
+UTM = "EPSG:32633"
+NORTH_UP = Affine(10, 0, 500_000, 0, -10, 5_000_000)
+
+
+def write_raster(path, values, transform=NORTH_UP, crs=UTM, names=None, **profile):
+    values = np.asarray(values)
+    values = values.reshape(-1, *values.shape[-2:])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    count, height, width = values.shape
+    profile = {"driver": "GTiff", "dtype": values.dtype, **profile}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with rasterio.open(
+            path,
+            "w",
+            width=width,
+            height=height,
+            count=count,
+            crs=crs,
+            transform=transform,
+            **profile,
+        ) as target:
+            target.write(values)
+            if names:
+                target.descriptions = names
+    return path
+
+
+def read_raster(path):
+    with rasterio.open(path) as source:
+        return source.read()
+
+
+def forest(date="2018-07-01"):
+    """Red and near-infrared reflectance of a real scene."""
+    return read_raster(FOREST / f"{date}.tif")[2:4] * 1e-4
+
+
+def study_of(scenes, **settings):
+    """A study whose keys of `data` are given beside its sections."""
+    sections = {key: settings.pop(key) for key in list(settings) if key in SECTIONS}
+    data = {"scenes": str(scenes), **settings}
+    return Study.model_validate(
+        {"name": "t", "data": data, "validation": {"rolling": 0}, **sections}
+    )
+
+
+SECTIONS = ("index", "register", "normalize", "sample", "validation")
+
+
+def calibrate(study, folder):
+    """The plan of a study, and each date's calibrated scene."""
+    plan, stacks = plan_scenes(study), {}
+    for date, scene in plan.scenes.items():
+        path = folder / "calibrated" / f"{date}.tif"
+        write_scene(scene, plan.grid, path, study.registration.resampling)
+        stacks[date] = Stack.of(path)
+    return plan, stacks
+
+
+def bands_of(folder, scenes, **settings):
+    """Each date's calibrated bands, in order of date."""
+    _, stacks = calibrate(study_of(scenes, **settings), folder)
+    return [read_raster(stack.path) for stack in stacks.values()]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from krigflow.kriging.stability import (
 from krigflow.kriging.systems import Solved, Systems, plan, solve
 from krigflow.models.base import CACHED_VALUES, require
 from krigflow.parallel import map_blocks
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _BLOCK_TARGETS = 2048
 _BLOCK_PAIRS = 6_000_000
@@ -84,6 +87,22 @@ class LocalSolver:
 
         self._run(problem, targets, add, with_weights=True)
         return result
+
+    def weights(self, targets: Points) -> "csr_array":
+        """The kriging weights, a sparse row for each target."""
+        from scipy.sparse import csr_array
+
+        parts = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
+
+        def keep(block: _Block) -> None:
+            real = np.nonzero(block.neighbours >= 0)
+            parts.append(
+                (block.solved.weights[real], block.positions[real[0]], block.neighbours[real])
+            )
+
+        self._run(self.problem, targets, keep, with_weights=True)
+        weights, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        return csr_array((weights, (rows, columns)), (len(targets), len(self._points)))
 
     def _estimate(
         self,

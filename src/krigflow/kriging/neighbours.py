@@ -13,7 +13,7 @@ from krigflow.models.base import require
 
 MAX_NEIGHBOURS = 1000
 _FEW = 64
-_NEAREST, _COARSE, _THINNING = 24, 8, 8
+_NEAREST, _COARSE, _THINNING = 32, 8, 8
 
 
 class _Query(NamedTuple):
@@ -69,9 +69,8 @@ class Neighbourhood:
 
     def _add_scales(self, members: Integers) -> None:
         tree = self._add(members, 0.0, _NEAREST, _NEAREST)
-        for _ in range(3):
-            if len(tree.numbers) >= _THINNING * _COARSE:
-                tree = self._add(tree.numbers[_THINNING // 2 :: _THINNING], 0.0, _COARSE, _COARSE)
+        while len(tree.numbers) >= _THINNING * _COARSE:
+            tree = self._add(tree.numbers[_THINNING // 2 :: _THINNING], 0.0, _COARSE, _COARSE)
 
     def _add_space_time(self, members: Integers, problem: Problem) -> None:
         extent, spacing, step = _scales(problem)

@@ -78,3 +78,32 @@ if STUDY.data.table and STUDY.aggregate:
             ENVIRONMENT
         script:
             "../../scripts/aggregate_observations.py"
+
+
+if STUDY.clusters:
+    CLUSTERS = {
+        name: result(f"clusters/{name}.csv")
+        for name in ("stations", "years", "station_years", "merges", "statistics")
+    }
+    PRODUCTS += CLUSTERS.values()
+
+    rule cluster_records:
+        input:
+            observations=result("observations.csv"),
+        output:
+            **CLUSTERS,
+        params:
+            counts=STUDY.clusters.plain(),
+            code=code("cluster_records"),
+        log:
+            log_file("cluster_records"),
+        benchmark:
+            benchmark_file("cluster_records")
+        threads: 1
+        resources:
+            mem_mb=memory(2000, 10),
+            runtime=minutes(5, 10),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/cluster_records.py"

@@ -7,30 +7,13 @@ import numpy as np
 
 from krigflow.arrays import Floats, Integers
 from krigflow.errors import KrigflowError, warn
-from krigflow.geometry.plane import LOCAL, parse_crs
+from krigflow.geometry.plane import LOCAL, convert, parse_crs
 
 SWAP_REMEDY = "If x and y are swapped, change data.columns."
 DEGREES_REMEDY = "If they are longitude and latitude, set data.crs to EPSG:4326."
 MARGIN_DEGREES = 6.0  # a UTM zone is often used well into the next
 _LONGITUDE = re.compile(r"lon|long|lng|longitude?", re.IGNORECASE)
 _LATITUDE = re.compile(r"lat|latitude?", re.IGNORECASE)
-
-
-def reproject(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
-    """Coordinates moved from one CRS to another; infinite where that is impossible."""
-    import pyproj
-
-    start, end = parse_crs(source), parse_crs(target)
-    if start.equals(end, ignore_axis_order=True):
-        return x, y
-    try:
-        transformer = pyproj.Transformer.from_crs(start, end, always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise KrigflowError(
-            f"Coordinates in '{start.name}' cannot be converted to '{end.name}'. Check data.crs."
-        ) from None
-    moved = transformer.transform(x.tolist(), y.tolist())
-    return np.array(moved[0]), np.array(moved[1])
 
 
 def check_placement(
@@ -80,7 +63,7 @@ def _check_area(x: Floats, y: Floats, crs: str, source: str) -> None:
     middle = np.array([np.quantile(values, 0.5, method="nearest") for values in (x, y)])
     lon, lat = middle, middle[::-1]
     if not parsed.is_geographic:
-        lon, lat = reproject(lon, lat, crs, "EPSG:4326")
+        lon, lat = convert(lon, lat, crs, "EPSG:4326")
     span = east - west + (360 if east < west else 0) + 2 * MARGIN_DEGREES
     with np.errstate(invalid="ignore"):
         fits = (lon - west + MARGIN_DEGREES) % 360 <= span

@@ -125,7 +125,7 @@ def _inmet_column(table: Table, variable: str) -> str:
     found = [heading for heading in offered if fold(heading).startswith(start)]
     if len(found) != 1:
         raise KrigflowError(
-            f"{table.source} has {'; '.join(found or offered)}. Give the start of just one of these "
+            f"{table.source} has {'; '.join(found or offered)}. Give the start of one of these "
             "headings in data.columns.value."
         )
     note(f"The INMET variable is {found[0]}.")

@@ -65,14 +65,17 @@ def is_date(cell: str) -> bool:
 def parse_dates(cells: Sequence[str], order: str | None = None) -> Dates:
     """The dates of a column. All its cells have day and month in one order, shown or given.
 
-    >>> parse_dates(["01/02/2020", "13/02/2020", "FEV_90", "dez/2000"]).astype("M8[D]").astype(str)
-    array(['2020-02-01', '2020-02-13', '1990-02-01', '2000-12-01'], dtype='<U28')
+    >>> print(parse_dates(["01/02/2020", "13/02/2020", "FEV_90", "dez/2000"]).astype("M8[D]"))
+    ['2020-02-01' '2020-02-13' '1990-02-01' '2000-12-01']
     """
     options = [_readings(cell, order) for cell in cells]
     orders = {order} if order else set(_ORDERS)
     for cell, found in zip(cells, options, strict=True):
         if not found:
-            raise CellError(cell, "which is not a date. Write dates like 2020-01-31 or 2020-01.")
+            serial = re.fullmatch(r"\d{5}([.,]\d+)?", cell)
+            remedy = "If it counts a spreadsheet's days, format the column as dates there."
+            usual = "Write dates like 2020-01-31 or 2020-01."
+            raise CellError(cell, f"which is not a date. {remedy if serial else usual}")
         if not orders & found.keys():
             held = f"data.date_order is {order}" if order else "the dates above it are not"
             fits = next(iter(found)).replace("_", " ")
@@ -134,7 +137,8 @@ def _year_month_day(parts: list[str]) -> list[str]:
         return []
     year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
     if names:
-        known = len(names) == 1 and names[0] in MONTHS
+        lacks_year = parts == [year, *names] and int(year) <= 31  # such as 15-Jan
+        known = len(names) == 1 and names[0] in MONTHS and not lacks_year
         return [year, str(MONTHS[names[0]]), *numbers] if known else []
     return [year, *numbers] if len(year) == 4 else []
 

@@ -20,7 +20,7 @@ from krigflow.io.sheets import (
     width,
 )
 
-# Rarer characters first: a file of semicolons also has commas, and nearly any file has spaces.
+# The rarer wins a tie: a file of semicolons also has commas, and nearly any file has spaces.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _UNSPLIT_DATA = re.compile(r"\d[\s;]+[+-]?\d+$|,[+-]?[\d.]+,")
 
@@ -39,8 +39,7 @@ def read_delimited(text: str, source: str) -> Sheet:
         _name_row_names(rows, header)
     if separator == " ":
         _check_alignment(rows[header:], source)
-    usual_mark = "." if separator in ", " else None
-    return build_sheet(rows, header, source, form, "line", usual_mark)
+    return build_sheet(rows, header, source, form, "line", separator in ", ")
 
 
 def _all_rows(text: str, separator: str, source: str) -> list[Row]:
@@ -85,21 +84,22 @@ def _unwrap(cell: str) -> str:
 
 
 def _find_separator(text: str, source: str) -> str:
-    """The first separator that splits the data and gives it a header."""
-    start = text[: 2**22]
+    """The separator under which most rows fit a header."""
+    start, scores = text[: 2**22], {}
     for separator in SEPARATORS:
         try:
             rows = list(islice(_rows(start, separator, source), SEARCHED_ROWS))
         except KrigflowError:
-            if start.count(separator) >= start.count("\n") and separator != " ":
-                return separator
+            if separator != " " and start.count(separator) >= start.count("\n"):
+                scores[separator] = 0
             continue
         if rows and body_width(rows) > 1:
-            headings = rows[find_header(rows)][1]
-            unsplit = holds_data(headings[:1]) or any(map(_UNSPLIT_DATA.search, headings))
-            if not unsplit:
-                return separator
-    return next((separator for separator in "\t;" if separator in start), ",")
+            headings, *body = (cells for _, cells in rows[find_header(rows) :])
+            if not (holds_data(headings[:1]) or any(map(_UNSPLIT_DATA.search, headings))):
+                fits = [len(cells) > 1 and width(cells) <= len(headings) for cells in body]
+                scores[separator] = 2 * sum(fits) - len(fits)
+    usual = next((separator for separator in "\t;" if separator in start), ",")
+    return max(scores, key=scores.__getitem__, default=usual)
 
 
 def _name_row_names(rows: list[Row], header: int) -> None:
@@ -119,7 +119,7 @@ def _check_alignment(rows: list[Row], source: str) -> None:
         if len(cells) != len(headings) and not cells[0].startswith("#"):
             raise KrigflowError(
                 f"{source}, line {line}: {len(cells)} cells under a header of {len(headings)}. "
-                "Between spaces, write NA for an empty cell and put quotes around names with spaces."
+                "Between spaces, write NA for an empty cell and quote names that have spaces."
             )
 
 

@@ -11,7 +11,8 @@ from krigflow.io.atomic import PathLike, atomic
 TIMEOUT_SECONDS = 30
 
 
-def _checksum(file: Path) -> str:
+def checksum(file: Path) -> str:
+    """The SHA-256 digest of a file."""
     with file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
@@ -20,9 +21,9 @@ def find_copy(name: str, sha256: str, folder: str | None) -> Path | None:
     """The file in the user's data folder, under its name or its last part, if it is there."""
     choices = [Path(folder, name), Path(folder, Path(name).name)] if folder else []
     copy = next((file for file in choices if file.is_file()), None)
-    if copy and _checksum(copy) != sha256.lower():
+    if copy and checksum(copy) != sha256.lower():
         raise KrigflowError(
-            f"{copy} is not the file that the study pins: its sha256 is {_checksum(copy)}, not "
+            f"{copy} is not the file that the study pins: its sha256 is {checksum(copy)}, not "
             f"{sha256}. Replace or remove it, or correct data.downloads."
         )
     return copy

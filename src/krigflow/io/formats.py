@@ -63,7 +63,7 @@ def _choose(names: Sequence[str], wanted: str | None, file: Path) -> str:
     if len(found) == 1:
         return found[0]
     if not names:
-        raise KrigflowError(f"{file.name} holds no data of the kind needed here. Check the file.")
+        raise KrigflowError(f"{file.name} holds no table with rows. Export it again.")
     raise KrigflowError(
         f"{file.name} holds {', '.join(map(repr, names))}. Name one in data.sheet or, if this is "
         "not data.table, save it as a file of its own."
@@ -106,7 +106,7 @@ def read_workbook(file: Path, sheet: str | None) -> Sheet:
         rows = list(_workbook_rows(book[name], file))
     if not rows:
         raise KrigflowError(f"{file.name}: the sheet '{name}' is empty. Change data.sheet.")
-    return build_sheet(rows, find_header(rows), file.name, f"sheet '{name}'", "row", None)
+    return build_sheet(rows, find_header(rows), file.name, f"sheet '{name}'", "row", False)
 
 
 def _holds_table(page: Any, file: Path) -> bool:
@@ -147,7 +147,7 @@ def read_layer(file: Path, kind: str, name: str | None = None) -> Layer:
         layer = _choose(names, name, file) if len(layers) > 1 else 0
         meta, _, shapes, fields = pyogrio.raw.read(source, layer=layer, force_2d=True)
         geometry = shapely.from_wkb(shapes)
-    crs = meta["crs"]
+    crs = None if str(meta["crs"]).startswith(("LOCAL_CS", "ENGCRS")) else meta["crs"]
     # GeoJSON is longitude and latitude by definition, but is also used for planar coordinates.
     if crs in ("EPSG:4326", "EPSG:4979"):
         x, y = np.abs(shapely.get_coordinates(geometry)).T
@@ -188,7 +188,7 @@ def read_r_object(file: Path, name: str | None = None) -> Any:
 def read_r_table(file: Path, name: str | None) -> Sheet:
     """A data frame, or a geoR `geodata` object as the columns x, y and value."""
     found = read_r_object(file, name)
-    if isinstance(found, dict) and "coords" in found and np.ndim(found.get("data")) == 1:
+    if isinstance(found, dict) and "coords" in found and np.ndim(found.get("data", 0)) == 1:
         x, y = np.asarray(found["coords"]).T
         return _from_columns({"x": x, "y": y, "value": found["data"]}, len(x), file, "geodata")
     if not hasattr(found, "columns"):

@@ -55,7 +55,7 @@ def places(table: Table, names: Names, crs: str) -> dict[str, Any]:
         if table.sheet.xy is None:
             placed = table.filled(names["x"]) & table.filled(names["y"])
         else:
-            placed = np.isfinite(table.sheet.xy).all(axis=1)
+            placed = np.isfinite(table.sheet.xy[:, 0])
         xy = np.full((2, len(table)), np.nan)
         xy[:, placed] = table.take(placed).coordinates(names["x"], names["y"], crs)
         found["x"], found["y"] = xy
@@ -75,7 +75,7 @@ def read_records(table: Table, names: Names, crs: str, dated: bool, wide: bool) 
             )
     if not table.has(names["value"]) and sum(map(_names_a_time, table.headings)) > 1:
         raise KrigflowError(
-            f"{table.source} has no column '{names['value']}', but has dates or months as headings. "
+            f"{table.source} has no column '{names['value']}', but dates or months as headings. "
             "Set data.layout to wide, or name one of them in data.columns.value."
         )
     return _long(table, names, crs)
@@ -170,7 +170,7 @@ def _by_date(table: Table, names: Names, crs: str, headings: dict[int, str]) -> 
 
 def _by_month(table: Table, names: Names, crs: str, months: dict[int, int]) -> Records:
     year = names["time"] or next(filter(table.has, YEAR_HEADINGS), "year")
-    by_row = places(table, names | {"station": _own_station(table, names)}, crs)
+    by_row = places(table, {**names, "station": _own_station(table, names)}, crs)
     if not by_row:
         by_row["station"] = np.full(len(table), Path(table.source).stem, object)
         note("The tables have no station column, so each file's name was taken as its station.")

@@ -10,8 +10,7 @@ from krigflow.arrays import Floats
 from krigflow.errors import warn
 
 MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "<na>", "#n/a", "#n/d", "nan", "null", "none", "."]
-    + ["-", "--", "---", "----", "–", "—"]
+    "|na|n/a|n.a.|<na>|#n/a|#n/d|nan|null|none|.|-|--|---|----|–|—".split("|")  # noqa: SIM905
 )
 USUAL_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768)
 DOUBTFUL_CODES = (-9999, 999.9, 9999, 9999.9, 99999)

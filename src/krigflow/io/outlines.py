@@ -9,8 +9,8 @@ import shapely
 from krigflow.arrays import Floats, Mask
 from krigflow.errors import KrigflowError, note, warn
 from krigflow.geometry.grid import Grid, Window
-from krigflow.geometry.placement import SWAP_REMEDY, reproject
-from krigflow.geometry.plane import LOCAL, is_geographic
+from krigflow.geometry.placement import SWAP_REMEDY
+from krigflow.geometry.plane import convert, is_geographic
 from krigflow.io.atomic import PathLike
 from krigflow.io.formats import GIS_SUFFIXES, R_SUFFIXES, read_layer, read_r_object
 
@@ -32,12 +32,12 @@ def read_outline(path: PathLike, crs: str) -> Any:
         raise KrigflowError(f"{file.name} holds no polygon. An outline must enclose an area.")
     if own_crs is None:
         note(f"{file.name} states no CRS that fits its coordinates; it was taken as the study's.")
-    elif crs != LOCAL:
+    else:
         outline = _reprojected(outline, own_crs, crs, file)
     if is_geographic(crs):
         if max(map(abs, outline.bounds[1::2])) > 90:
             raise KrigflowError(
-                f"{file.name} is not in longitude and latitude, as the study is. Save it with its CRS."
+                f"{file.name} is not in degrees, as the study is. Save it with its CRS."
             )
         outline = _joined_across_180(outline)
     shapely.prepare(outline)
@@ -58,7 +58,7 @@ def _read_shapes(file: Path) -> tuple[Any, str | None]:
 
 def _reprojected(outline: Any, source: str, target: str, file: Path) -> Any:
     def move(xy: Floats) -> Floats:
-        moved = np.column_stack(reproject(xy[:, 0], xy[:, 1], source, target))
+        moved = np.column_stack(convert(xy[:, 0], xy[:, 1], source, target))
         if not np.isfinite(moved).all():
             raise KrigflowError(f"{file.name} lies outside the study's CRS. Check the CRS of both.")
         return moved

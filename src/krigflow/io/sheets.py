@@ -12,12 +12,14 @@ from krigflow.arrays import Floats, Integers
 from krigflow.errors import KrigflowError, note, warn
 from krigflow.io.dates import is_date
 from krigflow.io.numbers import MISSING, readings
+from krigflow.io.text import fold
 
 MAX_CELLS = 50_000_000
 SEARCHED_ROWS = 200
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[kcm]?m|%|[°º][CFNSEW]?|deg\w*|graus|pp[mb]|[hk]?pa|\w+/\w+|[ymd/-]{4,}", re.I
 )
+_SUMMARIES = ("total", "totals", "grand total", "sum", "soma", "suma", "mean", "average", "media")
 
 Row = tuple[int, list[str]]
 """The number of a line, and its cells without surrounding spaces."""
@@ -31,7 +33,8 @@ class NoRowsError(KrigflowError):
 class Sheet:
     """Text cells under headings. `lines` numbers the rows as the file does, in units of `counted`.
 
-    `usual_mark` is the decimal mark that the format implies; `xy` holds a GIS file's points.
+    `decimal_point` is whether the format implies that 1.234 is not a thousand and more; `xy` holds
+    a GIS file's points.
     """
 
     source: str
@@ -40,7 +43,7 @@ class Sheet:
     cells: NDArray[np.object_]
     lines: Integers
     counted: str = "line"
-    usual_mark: str | None = "."
+    decimal_point: bool = True
     preamble: tuple[str, ...] = ()
     crs: str | None = None
     xy: Floats | None = None
@@ -119,14 +122,14 @@ def _above(rows: Sequence[Row], position: int, full: int) -> int:
 
 
 def build_sheet(
-    rows: list[Row], header: int, source: str, form: str, counted: str, usual_mark: str | None
+    rows: list[Row], header: int, source: str, form: str, counted: str, decimal_point: bool
 ) -> Sheet:
-    """The sheet under a header, without units, comments, repeated headers and footnotes."""
+    """The sheet under a header, without units, comments, repeated headers, totals and footnotes."""
     headings = rows[header][1][: width(rows[header][1])]
     count = len(headings)
     body = _data_rows(rows[header + 1 :], headings, source)
     if not body:
-        raise NoRowsError(f"{source} has no rows under its header, {counted} {rows[header][0]}.")
+        raise NoRowsError(f"{source} has no rows under its header. Export it again.")
     check_size(len(body) * count, source)
     cells = np.full((len(body), count), "", object)
     for position, (line, row) in enumerate(body):
@@ -145,12 +148,13 @@ def build_sheet(
     headings[0] = re.sub(r"^#\s+|^#(?=\w)", "", headings[0])
     preamble = tuple(" ".join(row) for _, row in rows[:header])
     lines = np.array([line for line, _ in body])
-    return Sheet(source, form, headings, cells, lines, counted, usual_mark, preamble)
+    return Sheet(source, form, headings, cells, lines, counted, decimal_point, preamble)
 
 
 def _data_rows(rows: list[Row], headings: list[str], source: str) -> list[Row]:
     def is_remark(cells: list[str]) -> bool:
-        return len(headings) > 2 and width(cells) == 1 and not holds_data(cells)
+        is_note = len(headings) > 2 and width(cells) == 1 and not holds_data(cells)
+        return is_note or fold(next(filter(None, cells))).rstrip(":") in _SUMMARIES
 
     body = [
         (line, cells)
@@ -163,5 +167,5 @@ def _data_rows(rows: list[Row], headings: list[str], source: str) -> list[Row]:
     while body and is_remark(body[-1][1]):
         body.pop()
     if len(body) < len(rows):
-        note(f"{source}: {len(rows) - len(body)} row(s) of units, headings or notes were skipped.")
+        note(f"{source}: {len(rows) - len(body)} row(s) of units, totals or notes were skipped.")
     return body

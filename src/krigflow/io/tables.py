@@ -1,4 +1,4 @@
-"""The one reader of users' tables: observations, stations, scene sheets, control points, targets."""
+"""The one reader of users' tables: observations, scene sheets, control points and targets."""
 
 import difflib
 import re
@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from krigflow.arrays import Floats, Mask
-from krigflow.errors import KrigflowError
-from krigflow.geometry.placement import check_placement, reproject
-from krigflow.geometry.plane import LOCAL, is_geographic
+from krigflow.errors import KrigflowError, note
+from krigflow.geometry.placement import check_placement
+from krigflow.geometry.plane import convert, is_geographic
 from krigflow.geometry.timeaxis import Dates
 from krigflow.io.atomic import PathLike
 from krigflow.io.dates import month_number, parse_dates
@@ -184,9 +184,7 @@ class Table:
     def coordinates(self, x_name: str, y_name: str, crs: str) -> tuple[Floats, Floats]:
         """The place of every row in `crs`, checked against it. A GIS file's points come first."""
         if self.sheet.xy is not None:
-            x, y = self.sheet.xy.T
-            if self.crs and crs != LOCAL:
-                x, y = reproject(x, y, self.crs, crs)
+            x, y = convert(self.sheet.xy[:, 0], self.sheet.xy[:, 1], self.crs or crs, crs)
             x_name, y_name = "x", "y"
         elif is_geographic(crs):
             x = self._parse([x_name], lambda cells: [parse_angle(c, "x") for c in cells])[:, 0]
@@ -214,15 +212,21 @@ class Table:
     def _mark(self) -> str | None:
         """The decimal mark for a column that does not show its own."""
         sample = self.sheet.cells[:: 1 + self.sheet.cells.size // 20_000]
-        shown = self.decimal or shown_mark(pd.unique(sample.ravel()))
-        return shown or self.sheet.usual_mark
+        return self.decimal or shown_mark(pd.unique(sample.ravel()))
 
     def _to_numbers(self, cells: list[str]) -> Any:
         plain = plain_numbers(cells)
         if plain is not None:
             return plain
         mark = shown_mark(cells) or self._mark
-        return [parse_number(cell, mark) for cell in cells]
+        if mark is None and self.sheet.decimal_point and not any("," in cell for cell in cells):
+            mark = "."
+        numbers = [parse_number(cell, mark) for cell in cells]
+        for cell, number in zip(cells, numbers, strict=True):
+            if 1000 <= abs(number) < 1e6 and len(set(readings(cell).values())) > 1:
+                note(f"{self.source}: '{cell}' is {number:g}, as the decimal mark is '{mark}'.")
+                break
+        return numbers
 
     def _parse(self, names: Sequence[Column], convert: Callable[[list[str]], Any]) -> Floats:
         """Convert each distinct cell of some columns once."""

@@ -48,7 +48,7 @@ class Columns(Settings):
     lower: str | None = None
     """For rows with no value: the bound that the value is known to exceed."""
     upper: str | None = None
-    """For rows with no value: the bound that it is known to lie under, such as a detection limit."""
+    """For rows with no value: the bound that it lies under, such as a detection limit."""
     sd: str | None = None
     """The standard deviation of an uncertain value."""
     error_variance: str | None = None

@@ -1,8 +1,9 @@
 """The files that a study retrieves."""
 
 import os
+from pathlib import Path
 
-from krigflow.io.downloads import find_copy, retrieve
+from krigflow.io.downloads import checksum, find_copy, retrieve
 from krigflow.settings.base import DATA_VARIABLE
 from krigflow.settings.study import Study
 from krigflow.settings.tables import download_path
@@ -15,11 +16,12 @@ def readable(study: Study, path: str) -> str:
     user's data folder or, failing that, the file is retrieved now.
     """
     for item in study.data.downloads:
-        if path == os.path.abspath(download_path(study.name, item.name)) and not os.path.exists(
-            path
-        ):
-            folder = os.environ.get(DATA_VARIABLE)
-            if copy := find_copy(item.name, item.sha256, folder):
-                return str(copy)
-            retrieve(item.name, item.url, item.sha256, path, folder)
+        file = Path(download_path(study.name, item.name)).absolute()
+        if file != Path(path) or (file.is_file() and checksum(file) == item.sha256.lower()):
+            continue
+        file.unlink(missing_ok=True)  # left from another pin
+        folder = os.environ.get(DATA_VARIABLE)
+        if copy := find_copy(item.name, item.sha256, folder):
+            return str(copy)
+        retrieve(item.name, item.url, item.sha256, path, folder)
     return path

@@ -8,8 +8,7 @@ import pandas as pd
 
 from krigflow.arrays import Mask
 from krigflow.errors import KrigflowError, note, warn
-from krigflow.geometry.placement import reproject
-from krigflow.geometry.plane import LOCAL
+from krigflow.geometry.plane import LOCAL, convert
 from krigflow.geometry.timeaxis import TimeUnit, as_dates, infer_unit, iso
 from krigflow.io.agencies import CRS, agency_of, read_agency
 from krigflow.io.folders import folder_tables
@@ -104,7 +103,7 @@ def _records(table: Table, agency: str | None, data: TableData, crs: str) -> Rec
     records = read_agency(table, agency, data.columns.value, data.time_unit == "days")
     cells = records.cells
     if "x" in cells:
-        cells["x"], cells["y"] = reproject(cells["x"].to_numpy(), cells["y"].to_numpy(), CRS, crs)
+        cells["x"], cells["y"] = convert(cells["x"].to_numpy(), cells["y"].to_numpy(), CRS, crs)
     return records
 
 
@@ -183,7 +182,7 @@ def _dated(cells: pd.DataFrame, data: TableData, name: str) -> tuple[pd.DataFram
     if unit == "months":
         cells = _by_month(cells, name)
     if data.period:
-        first, last = map(np.datetime64, data.period)
+        first, last = np.datetime64(data.period[0]), np.datetime64(data.period[1])
         cells = cells[
             (cells["time"] >= as_dates(first)[0]) & (cells["time"] < as_dates(last + 1)[0])
         ]

@@ -1,12 +1,15 @@
 """From a study's table to its observations."""
 
+import logging
+import sys
 from collections import Counter
 from dataclasses import replace
+from logging.handlers import BufferingHandler
 from typing import Any
 
 import pandas as pd
 
-from krigflow.errors import KrigflowError, note, warn
+from krigflow.errors import LOGGER, KrigflowError, note, warn
 from krigflow.geometry.frame import Frame
 from krigflow.geometry.periods import aggregate, period_starts
 from krigflow.geometry.placement import strays
@@ -32,7 +35,7 @@ def read_observations(data: TableData) -> tuple[pd.DataFrame, Frame]:
 
 
 def observations_of(selection: Selection, data: TableData) -> tuple[pd.DataFrame, Frame]:
-    """The observed cells of a selection, with duplicates merged, in the table's order."""
+    """The observed cells of a selection, with duplicates merged, in order of date."""
     cells = selection.cells[is_observed(selection.cells)]
     if "station" in cells:
         cells = unify_stations(cells)
@@ -51,8 +54,10 @@ def observations_of(selection: Selection, data: TableData) -> tuple[pd.DataFrame
             f"{len(far)} place(s) lie far from all the rest, such as {x[far[0]]:.10g}, "
             f"{y[far[0]]:.10g} ({selection.where(sites.iloc[far[0]])}). Check their coordinates."
         )
-    table = cells[[name for name in COLUMNS if name in cells]].reset_index(drop=True)
-    return table, Frame(plane, selection.time_unit)
+    table = cells[[name for name in COLUMNS if name in cells]]
+    if "time" in table:
+        table = table.sort_values("time", kind="stable")
+    return table.reset_index(drop=True), Frame(plane, selection.time_unit)
 
 
 def _doubt_unused_dates(selection: Selection, data: TableData) -> None:
@@ -118,7 +123,15 @@ def study_observations(study: Study) -> tuple[pd.DataFrame, Frame]:
 
 def check_table(study: Study) -> list[str]:
     """Read a study's table as a run would, and say what was understood."""
-    return _read_ahead(study)[2]
+    notes, level = BufferingHandler(capacity=sys.maxsize), LOGGER.level
+    LOGGER.addHandler(notes)
+    LOGGER.setLevel(logging.INFO)
+    try:
+        lines = _read_ahead(study)[2]
+    finally:
+        LOGGER.removeHandler(notes)
+        LOGGER.setLevel(level)
+    return [*lines, *dict.fromkeys(record.getMessage() for record in notes.buffer)]
 
 
 def _read_ahead(study: Study) -> tuple[pd.DataFrame, Frame, list[str]]:

@@ -69,7 +69,6 @@ if STUDY.validation.truth:
         params:
             data=STUDY.data.table_settings,
             truth=STUDY.validation.truth,
-            recipes={name: asdict(candidate) for name, candidate in CANDIDATES.items()},
             search=SEARCH,
             seed=STUDY.seed,
             code=code("score_soft_data", *FITTERS.values()),

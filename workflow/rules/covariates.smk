@@ -11,7 +11,7 @@ if STUDY.data.covariates:
             observations=result("observations.csv"),
             frame=result("frame.json"),
             files=lambda wildcards: [
-                source(path) for path in covariate_inputs(STUDY, wildcards.covariate)
+                source(path) for path in checked(covariate_inputs, STUDY, wildcards.covariate)
             ],
         output:
             table=result("covariates/{covariate}.csv"),

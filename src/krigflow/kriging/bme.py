@@ -3,25 +3,27 @@
 Given a mean and a covariance, the prior of greatest entropy is Gaussian. The posterior at a
 target is that prior, conditioned on the hard data and integrated over the soft data.
 
-A mean with an SD is exactly an observation with that error. For the intervals, expectation
-propagation finds the observations with errors that stand in for them: each gives its site the
-mean and variance that the interval itself would, given all else. Kriging from those is a Gaussian
-q(z), and the posterior is `q(z) prod_i E_q[interval_i / stand_in_i | z]`, which is exact for one
-interval and restores the skew that q lacks.
+A mean with an SD is exactly an observation with that error. Intervals are first replaced by their
+stand-ins, which gives a Gaussian q(z) at the target. A few intervals are then integrated jointly.
+With many, the posterior is taken as `q(z) prod_i E_q[interval_i / stand_in_i | z]`, which is
+exact for one interval and restores most of the skew that q lacks.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from krigflow.arrays import Floats, Integers
 from krigflow.errors import quietly, warn
 from krigflow.geometry.points import Observations, Points
+from krigflow.kriging.dense import DenseSolver
 from krigflow.kriging.interface import AUTOMATIC, Method, Prediction, Search
 from krigflow.kriging.model import Kriging
+from krigflow.kriging.propagation import StandIns, propagate, sample
 from krigflow.kriging.soft import Censored
-from krigflow.kriging.truncated import log_mass, moments
 from krigflow.models.base import require
 from krigflow.models.transforms import Transform
 from krigflow.parallel import progress
@@ -29,24 +31,16 @@ from krigflow.parallel import progress
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 SUMMARIES = ("mode", *QUANTILES)
 
-TOLERANCE = 1e-5
-MAX_SWEEPS = 200
+JOINTLY_UP_TO = 30
+"""So many intervals are integrated jointly."""
 NODES = 200
 REACH = 8.0
 """The posterior is evaluated within this many standard deviations of its Gaussian part."""
 CORRECTED = 8
-"""How many intervals shape the posterior at a target; the others act through q alone."""
+"""Of more, this many shape the posterior at a target; the others act through q alone."""
+_STEP = 2 * REACH / NODES
 _FAINT = 0.05
 _TARGETS_AT_ONCE = 1000
-
-
-class StandIns(NamedTuple):
-    """For each interval: the `value` and `noise` that replace it, and q at its site."""
-
-    value: Floats
-    noise: Floats
-    mean: Floats
-    variance: Floats
 
 
 def condition_soft(
@@ -73,35 +67,11 @@ def condition_soft(
         "model.transform to none.",
     )
     with quietly():
-        stand_ins, settled = _propagate(censored, search)
+        stand_ins, settled = propagate(censored, search)
     if not settled:
         warn("The integration over the intervals did not settle; a larger nugget would help it.")
     gaussian = censored.condition(stand_ins.value, stand_ins.noise, search)
     return Posterior(gaussian, transform, censored, len(observations), stand_ins)
-
-
-def _propagate(censored: Censored, search: Search) -> tuple[StandIns, bool]:
-    """The stand-ins, and whether they settled."""
-    given = censored.observations.values
-    values, spread = given[censored.rows], float(given.var()) or 1.0
-    noise = np.minimum((censored.upper - censored.lower) ** 2 / 12, spread)
-    found, step, last = StandIns(values, noise, values, noise), 0.8, np.inf
-    for _ in range(MAX_SWEEPS if len(values) else 0):
-        mean, variance = censored.from_the_rest(values, noise, search, slice(None))
-        sd, gain = np.sqrt(variance), variance / (variance + noise)
-        shift, shrink = moments((censored.lower - mean) / sd, (censored.upper - mean) / sd)
-        shrink = np.minimum(shrink, 1 - 1e-7)
-        found = StandIns(values, noise, mean + gain * (values - mean), gain * noise)
-        mismatch = np.abs([gain * (values - mean) / sd - shift, 1 - gain - shrink]).max()
-        if mismatch < TOLERANCE:
-            return found, True
-        # All sites move at once, so neighbours can overshoot together.
-        step, last = min(step * 1.1, 0.8) if mismatch < last else max(step / 2, 0.05), mismatch
-        wanted = (1 - shrink) / (variance * shrink)
-        precision = (1 - step) / noise + step * wanted
-        target = mean + sd * shift / (1 - shrink)
-        values, noise = values + step * wanted * (target - values) / precision, 1 / precision
-    return found, not len(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,52 +128,70 @@ class Posterior:
 
     def _density(self, targets: Points, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """The edges of equal steps at each target, and the log density in the middle of each."""
+        spread = np.sqrt(self.stand_ins.variance)
+        uncertain = np.where(sd > 1e-7 * spread.max(initial=0), sd, np.inf)
+        covariances = self._covariances(targets) / uncertain[:, None]
+        sites = np.argsort(-np.abs(covariances / spread), axis=1)[:, :CORRECTED].T
+        correlations = np.clip((covariances / spread)[np.arange(len(sd)), sites], -1, 1)
         ends = np.tile([[-REACH], [REACH]], len(targets))
-        sites, correlations = self._closest(targets, sd)
         for site, correlation in zip(sites[:1], correlations[:1], strict=True):
             # At the site of an interval the density ends at its bounds, so the steps do too.
             own = np.flatnonzero(correlation > 1 - 1e-9)
-            bounds = np.array([self.censored.lower[site[own]], self.censored.upper[site[own]]])
+            bounds = np.array(self.stand_ins.take(site[own])[:2])
             ends[:, own] = np.clip((bounds - mean[own]) / sd[own], -2 * REACH, 2 * REACH)
         edges = np.linspace(*ends, NODES + 1, axis=1)
         scores = (edges[:, 1:] + edges[:, :-1]) / 2
         density = -(scores**2) / 2
         for site, correlation in zip(sites, correlations, strict=True):
             near = np.flatnonzero(np.abs(correlation) > _FAINT)
-            density[near] += self._correction(
-                site[near, None], correlation[near, None], scores[near]
-            )
+            each, rho = self.stand_ins.take(site[near, None]), correlation[near, None]
+            given = each.mean + rho * np.sqrt(each.variance) * scores[near]
+            density[near] += each.restored(given, each.variance * np.maximum(1 - rho**2, 1e-12))[2]
+        if self._joint:
+            factor, points, weights = self._joint
+            slopes = np.linalg.solve(factor, covariances.T).T
+            left = 1 - (slopes**2).sum(axis=1)
+            # Right beside an interval the points would show through; the product is good there.
+            for row in np.flatnonzero((left > 2 * _STEP**2) & (left < 1 - _FAINT**2)):
+                density[row] = _mixture(slopes[row] @ points, weights, left[row])
         return mean[:, None] + sd[:, None] * edges, density
 
-    def _closest(self, targets: Points, sd: Floats) -> tuple[Integers, Floats]:
-        """The intervals most correlated with each target under q, best first, a row for each rank.
-
-        The covariance of a target with the true value behind a noisy observation is the kriging
-        weight of that observation times its error variance.
-        """
+    def _covariances(self, targets: Points) -> Floats:
+        """Of targets with the intervals' sites under q: each kriging weight times its noise."""
         if not len(self.censored.rows):
-            return np.empty((0, len(targets)), int), np.empty((0, len(targets)))
+            return np.empty((len(targets), 0))
         solver: Any = self.gaussian.solver
         weights = solver.weights(targets)[:, self.censored.rows]
-        weights = weights if isinstance(weights, np.ndarray) else weights.toarray()
-        _, noise, _, variance = self.stand_ins
-        sd = np.where(sd > 1e-7 * np.sqrt(variance.max()), sd, np.inf)
-        correlation = weights * (noise / np.sqrt(variance)) / sd[:, None]
-        sites = np.argsort(-np.abs(correlation), axis=1)[:, :CORRECTED]
-        return sites.T, np.take_along_axis(correlation, sites, axis=1).T
+        return self.stand_ins.noise * (weights.toarray() if issparse(weights) else weights)
 
-    def _correction(self, site: Integers, correlation: Floats, scores: Floats) -> Floats:
-        """The log of `E_q[interval / stand_in | z]`, at z this many deviations from its mean."""
-        value, noise, centre, variance = (part[site] for part in self.stand_ins)
-        correlation = np.clip(correlation, -1.0, 1.0)
-        given = centre + correlation * np.sqrt(variance) * scores
-        left = variance * np.maximum(1 - correlation**2, 1e-12)
-        # The site given z, with its stand-in divided out.
-        growth = noise / np.maximum(noise - left, 1e-9 * noise)
-        mean, sd = value + (given - value) * growth, np.sqrt(left * growth)
-        lower, upper = self.censored.lower[site], self.censored.upper[site]
-        stand_in = -((given - value) ** 2) * growth / (2 * noise)
-        return log_mass((lower - mean) / sd, (upper - mean) / sd) - stand_in
+    @cached_property
+    def _joint(self) -> tuple[Floats, Floats, Floats] | None:
+        """For a few intervals: the factor of their covariance under q, and their `sample`."""
+        problem, rows = self.gaussian.problem, self.censored.rows
+        whole = isinstance(self.gaussian.solver, DenseSolver) and problem.block is None
+        if not (whole and 1 < len(rows) <= JOINTLY_UP_TO):
+            return None
+        # An interval bounds the measured value, which includes the model's measurement error.
+        share = self.stand_ins.noise / problem.noise[rows]
+        covariance = share[:, None] * self._covariances(problem.points.take(rows))
+        np.fill_diagonal(covariance, self.stand_ins.variance)
+        try:
+            factor = np.linalg.cholesky(covariance)
+        except np.linalg.LinAlgError:
+            return None
+        return factor, *sample(self.stand_ins, factor)
+
+
+def _mixture(centres: Floats, weights: Floats, variance: float) -> Floats:
+    """The log density, at the middles of the steps, of normals about weighted centres."""
+    cell, beyond = np.divmod(np.clip((centres + REACH) / _STEP - 0.5, 0, NODES - 1.001), 1)
+    cell = cell.astype(int)
+    mass = np.bincount(cell, weights * (1 - beyond), NODES) + np.bincount(
+        cell + 1, weights * beyond, NODES
+    )
+    # Sharing a centre between two steps has already added a sixth of a step squared.
+    kernel = np.exp(-(np.arange(1 - NODES, NODES) ** 2) / (2 * (variance / _STEP**2 - 1 / 6)))
+    return np.log(np.convolve(mass, kernel, "valid") + 1e-300)
 
 
 def _describe(edges: Floats, density: Floats, transform: Transform | None) -> Floats:

@@ -102,9 +102,16 @@ class Coregionalization(PointCovariance):
 
     @property
     def correlations(self) -> Floats:
-        """The correlations of the variables at one place."""
-        sd = np.sqrt(np.diag(self.sills))
-        return self.sills / np.outer(sd, sd)
+        """The correlations of the variables' differences over the geometric mean of the ranges.
+
+        Those at one place would be ruled by any structure too long for the data to show.
+        """
+        lag = float(np.exp(np.mean(np.log([s.range for s in self.structures] or [1.0]))))
+        numbers = np.arange(len(self.nugget))
+        apart = (self.covariance(numbers[:, None], numbers, *h) for h in ((lag, 0), (0, lag)))
+        semivariances = self.sills - sum(apart) / 2
+        sd = np.sqrt(np.diag(semivariances))
+        return semivariances / np.outer(sd, sd)
 
     def covariance(self, first: Any, second: Any, dx: Lag, dy: Lag = 0.0) -> Floats:
         """The covariance of two variables, by number, at lags east and north; all broadcast."""

@@ -169,8 +169,7 @@ def _table_of(source: Covariate, data: TableData, crs: str) -> TableData:
     options = data.table_options | {"missing": [*data.missing, *source.missing]}
     if source.table:
         own = source.plain("table", "columns", "layout", "stations", "sheet", "where")
-        has_crs = not source.stations and read_table(source.table, source.sheet, **options).crs
-        given = TableData(**own, **options, crs=source.crs or (None if has_crs else crs))
+        given = TableData(**own, **options, crs=source.crs or crs)
         date = source.date or (data.date if given.is_dated else None)
         return given.model_copy(update={"date": date})
     if not data.table or os.path.isdir(data.table):

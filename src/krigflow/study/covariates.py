@@ -12,6 +12,7 @@ from krigflow.geometry.frame import Frame
 from krigflow.geometry.interpolation import Interpolator
 from krigflow.geometry.points import Observations, Points
 from krigflow.io.atomic import PathLike
+from krigflow.io.folders import files_behind
 from krigflow.io.records import read_json
 from krigflow.settings.study import Study
 
@@ -47,7 +48,7 @@ def covariate_inputs(study: Study, name: str) -> list[str]:
         if covariate.raster
         else [owner.table, owner.stations, study.predict.points]
     )
-    return [path for path in paths if path]
+    return files_behind(*paths)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,10 @@ import numpy as np
 import pandas as pd
 
 from krigflow.errors import KrigflowError, quietly
-from krigflow.fitting.candidate import Candidate
 from krigflow.geometry.frame import hard_rows
-from krigflow.kriging.interface import Method, Search
 from krigflow.kriging.soft import harden
 from krigflow.settings.tables import TableData
-from krigflow.study.dataset import Dataset
-from krigflow.study.schemes import rows_of
+from krigflow.study.schemes import Trial, rows_of
 from krigflow.study.tables import read_observations
 from krigflow.validation.groups import by_fold
 from krigflow.validation.scores import score_table
@@ -36,30 +33,32 @@ def read_truth(table: pd.DataFrame, data: dict[str, Any], column: str) -> pd.Ser
     return values.fillna(hard_rows(table)["value"])
 
 
-def compare_treatments(
-    dataset: Dataset, truth: pd.Series, method: Method, recipe: Candidate, search: Search, seed: int
-) -> pd.DataFrame:
+def compare_treatments(trial: Trial, truth: pd.Series) -> pd.DataFrame:
     """Held-out rows for `bme`, the soft data `dropped`, and their `midpoints` taken as exact.
 
-    Each treatment fits `recipe` once, to all the data as it sees them, and then predicts every
+    Each treatment fits the trial's recipe once, to all the data as it sees them, and then predicts every
     fold of sites from the others. The true values of soft data are used only to score.
     """
-    table, search = dataset.table, replace(search, block=None)
+    dataset, table = trial.dataset, trial.dataset.table
     treatments = {
         "bme": lambda known: known,
         "dropped": lambda known: replace(known, soft=None),
         "midpoints": lambda known: replace(harden(known), error_variance=None),
     }
-    folds = by_fold(dataset.frame.points(table), FOLDS, seed)
+    folds = by_fold(dataset.frame.points(table), FOLDS, trial.seed)
     scored = table.assign(value=truth, soft=~table.index.isin(hard_rows(table).index))
     parts = []
     with quietly():
         for name, treat in treatments.items():
-            model = method if name == "bme" else recipe.fit(treat(dataset.observations)).model
+            model = (
+                trial.method
+                if name == "bme"
+                else trial.recipe.fit(treat(dataset.observations)).model
+            )
             for fold in np.unique(folds):
                 known = replace(dataset, table=table[folds != fold]).observations
                 held = scored[folds == fold]
-                predictor = dataset.condition(model, treat(known), search)
+                predictor = dataset.condition(model, treat(known), trial.search)
                 rows = rows_of(name, held, predictor.predict(dataset.points(held)))
                 parts.append(rows.assign(soft=held["soft"]))
     return pd.concat(parts)

@@ -1,0 +1,83 @@
+"""The soft data, their posterior, and how it scored beside the usual substitutes."""
+
+from krigflow.geometry.frame import hard_rows
+from krigflow.report.blocks import Block, Figure, Section, Table
+from krigflow.report.maps import colour_limits, draw_raster, load_raster
+from krigflow.report.plots import COLOURS, new_figure
+from krigflow.study.results import Results
+
+_TREATMENTS = {"bme": "BME", "dropped": "soft data dropped", "midpoints": "midpoints"}
+_SCORES = {
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "bias": "bias",
+    "crps": "CRPS",
+    "coverage95": "95% coverage",
+}
+_BANDS = {2: "2.5% quantile", 1: "Mode", 4: "Median", 6: "97.5% quantile"}
+
+
+def sections(results: Results) -> list[Section]:
+    """The section on soft data, for a study that has some."""
+    if not results.study.data.has_soft_data:
+        return []
+    table = results.table("observations.csv")
+    intervals, hard = int(table["value"].isna().sum()), len(hard_rows(table))
+    if hard == len(table):
+        return []
+    blocks: list[Block] = [
+        f"Of {len(table):,} observations, {intervals:,} are intervals and "
+        f"{len(table) - hard - intervals:,} are a mean with a standard deviation. The prediction is "
+        "the posterior mean. The other scores in this report cover only the exact values, and "
+        "where those are the high ones, they flatter methods that ignore the rest."
+    ]
+    if results.has("soft/scores.csv"):
+        blocks += _comparison(results)
+    if results.matching("posterior/*.tif"):
+        blocks.append(_posterior(results))
+    methods = (
+        "Soft data were integrated by Bayesian maximum entropy, using expectation propagation; "
+        "for fitting, values in the intervals were drawn from their posterior."
+    )
+    return [Section("Soft data", blocks, methods)]
+
+
+def _comparison(results: Results) -> list[Block]:
+    scores, held_out = results.table("soft/scores.csv"), results.table("soft/held_out.csv")
+    overall = scores[scores["rows"] == "all"].set_index("method")
+    rmse, crps = (overall[name].map("{:.3g}".format) for name in ("rmse", "crps"))
+    summary = (
+        f"Against the true values, BME had an RMSE of {rmse['bme']} and a CRPS of {crps['bme']}. "
+        f"Dropping the soft data gave {rmse['dropped']} and {crps['dropped']}, and taking their "
+        f"midpoints as exact {rmse['midpoints']} and {crps['midpoints']}."
+    )
+    figure, axes = new_figure(1, 3, sharex=True, sharey=True)
+    for plot, (method, rows) in zip(axes, held_out.groupby("method", sort=False), strict=True):
+        for soft, part in rows.groupby("soft"):
+            style = {"color": COLOURS[int(soft)], "label": "soft" if soft else "hard"}
+            plot.scatter(part["observed"], part["prediction"], 10, linewidths=0, **style)
+        plot.axline((rows["observed"].mean(),) * 2, slope=1, color="#999999", linewidth=0.7)
+        plot.set(title=_TREATMENTS[method], xlabel=f"true {results.label}")
+    axes[0].set_ylabel(f"predicted {results.label}")
+    axes[0].legend()
+    shown = scores.assign(method=scores["method"].map(_TREATMENTS))[
+        ["rows", "method", "n", *_SCORES]
+    ]
+    return [
+        summary,
+        Table(shown.rename(columns=_SCORES), "Sites left out in ten folds.", "soft/scores.csv"),
+        Figure("soft_held_out", figure, "Each treatment's model was fitted once, to all sites."),
+    ]
+
+
+def _posterior(results: Results) -> Figure:
+    path = results.matching("posterior/*.tif")[-1]
+    layers = {title: load_raster(path, band) for band, title in _BANDS.items()}
+    limits = colour_limits(*(values for values, _ in layers.values()))
+    figure, axes = new_figure(1, len(layers))
+    for plot, (title, (values, grid)) in zip(axes, layers.items(), strict=True):
+        draw_raster(
+            plot, values, grid, title, results.label if plot is axes[-1] else None, limits=limits
+        )
+    when = "" if path.stem == "map" else f" on {path.stem}"
+    return Figure("posterior", figure, f"The posterior distribution{when}.")

@@ -1,6 +1,7 @@
 """Fit a space-time covariance to the variogram surface, with no starting values."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +32,8 @@ ANISOTROPIC_TYPES = ("separable", "sum", "product_sum")
 SCREENED_STARTS, POLISHED_STARTS = 200, 3
 FEWEST_CELLS = 6
 SHOWN_TIME_LAGS = 4
+TIME_STEP_WORTH = 5
+"""Distance classes, as in the weights of Gräler, Pebesma and Heuvelink (2016)."""
 
 
 def fit_spacetime(
@@ -118,9 +121,9 @@ def fit_surface(
     """The model that fits a surface best, above a known measurement variance `noise`.
 
     With g the model, e a cell's semivariance and N its pairs, `weights` minimizes sum (e - g)^2
-    (`ols`), sum N (e - g)^2 (`pairs`) or sum N (e / g - 1)^2 (`cressie`). `auto` puts
-    sqrt(N) / (1 + i^2 + j^2) in place of Cressie's N for the cell in row i and column j, because
-    predictions rest on short lags. `sill` fixes the global sill of a product-sum.
+    (`ols`), sum N (e - g)^2 (`pairs`) or sum N (e / g - 1)^2 (`cressie`). `auto` divides
+    Cressie's N by 1 + j^2 + (5 i)^2 in row i and column j, because predictions rest on short lags.
+    `sill` fixes the global sill of a product-sum.
     """
     require(type in FORMS, f"'{type}' is not a space-time model. Choose from {', '.join(FORMS)}.")
     require(
@@ -135,8 +138,7 @@ def fit_surface(
         f"Only {len(cells)} classes of distance and time lag have pairs: too few to fit a "
         "space-time model. Add sites or dates, raise variogram.cutoff, or give model.covariance.",
     )
-    steps = (cells["time_bin"] ** 2 + cells["distance_bin"] ** 2).to_numpy()
-    weight = {"auto": np.sqrt(pairs) / (1 + steps), "ols": np.ones(len(e))}.get(weights, pairs)
+    weight = {"auto": _short_lags_first(cells), "ols": np.ones(len(e))}.get(weights, pairs)
     root, relative = np.sqrt(weight / weight.sum()), weights in ("auto", "cressie")
     variance = float(pairs @ e / pairs.sum())
     numbers = Numbers(
@@ -163,7 +165,17 @@ def fit_surface(
     return Fit(model, statistics, _curves(cells.assign(fitted=fitted)))
 
 
-def _minimize(misfit: Any, numbers: Numbers, form: Form) -> tuple[Floats, float]:
+def _short_lags_first(cells: pd.DataFrame) -> Floats:
+    """A site's pairs with itself are few, but gaps and forecasts rest on them: they count fully."""
+    most = cells.groupby("time_bin")["pairs"].transform("max")
+    pairs = cells["pairs"].where(cells["distance_bin"] > 0, most)
+    steps = cells["distance_bin"] ** 2 + (TIME_STEP_WORTH * cells["time_bin"]) ** 2
+    return (pairs / (1 + steps)).to_numpy(float)
+
+
+def _minimize(
+    misfit: Callable[[Floats], Floats], numbers: Numbers, form: Form
+) -> tuple[Floats, float]:
     """Polish the best few of many starts, which are the same on every run."""
     form(numbers)
     low, high, first, last = np.array(numbers.limits).T

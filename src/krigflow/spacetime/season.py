@@ -7,6 +7,7 @@ precision `H = L + sum P_t` and the mean `inv(H) sum P_t z_t`. That is exact for
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from krigflow.kriging.problem import Drift, Problem
 from krigflow.models.spatial import Variogram
 
 CHUNK_VALUES = 8_000_000
+MOSTLY_PRESENT = 0.7
+"""Above this share of sites, a date's P is found faster from that of all sites."""
 DATE_PRIOR = 1.0
 """The model's own variance counts as this many sites in a date's roughness."""
 LOCAL_PRIOR = 0.3
@@ -86,14 +89,25 @@ class SeasonSystem:
         squared = (places.x[:, None] - self.sites.x) ** 2 + (places.y[:, None] - self.sites.y) ** 2
         return (1 + squared / self._reach**2) ** -1.5
 
+    @cached_property
+    def _complete(self) -> Floats:
+        """P on a date when every site reports, with the least noise of any observation."""
+        noise = self._noise.min() * np.eye(len(self.sites))
+        return inv(self._covariance + noise, assume_a="pos")
+
     def _precisions(self, dates: Integers) -> Iterator[tuple[int, Integers, Floats]]:
         """Each date, its sites and their P. Keeping every P would take too much memory."""
-        last = None
+        least = self._noise.min()
         for date in dates.tolist():
-            seen = np.flatnonzero(self._present[:, date])
-            noise = self._noise[seen, date]
-            if last != (last := seen.tobytes() + noise.tobytes()):
-                matrix = self._covariance[np.ix_(seen, seen)] + np.diag(noise)
+            present = self._present[:, date]
+            seen, noise = np.flatnonzero(present), self._noise[present, date]
+            if present.mean() > MOSTLY_PRESENT and np.all(noise == least):
+                absent = self._complete[~present]
+                link = absent[:, seen]
+                precision = self._complete[seen].take(seen, axis=1)
+                precision -= link.T @ np.linalg.solve(absent[:, ~present], link)
+            else:
+                matrix = self._covariance[seen].take(seen, axis=1) + np.diag(noise)
                 precision = inv(matrix, assume_a="pos", check_finite=False)
             yield date, seen, precision
 

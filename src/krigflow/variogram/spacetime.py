@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from krigflow.arrays import Floats, Integers
 from krigflow.errors import KrigflowError, note
 from krigflow.geometry.points import Observations, Panel, Points
+from krigflow.variogram.lags import default_cutoff
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,12 +62,12 @@ def space_time_surface(
     points = observations.points
     if points.t is None or np.ptp(points.t) == 0:
         raise KrigflowError("A space-time variogram needs observations on at least two dates.")
-    sites, site = points.sites()
+    site = points.sites()[1]
     step = time_step or usual_interval(points.t, site)
     lags = time_lags or int(np.clip(np.ptp(points.t) / 2 / step, 1, MAX_TIME_LAGS))
-    cutoff = cutoff or float(np.hypot(np.ptp(points.x), np.ptp(points.y))) / 3 or 1.0
+    cutoff = cutoff or (default_cutoff(points) if site.any() else 1.0)
     edges = np.linspace(0, cutoff, bins + 1), np.r_[0, step * (np.arange(lags) + 1.5)]
-    if len(points) >= SPARSEST_PANEL * len(sites) * len(np.unique(points.t)):
+    if is_panel(points.t, site):
         sums = _panel_sums(_thinned(observations, site, MAX_SITES, "sites").panel(), *edges)
     else:
         kept = _thinned(observations, np.arange(len(points)), MAX_SCATTERED, "observations")
@@ -74,6 +75,11 @@ def space_time_surface(
     pairs = np.rint(sums[0]).astype(np.int64)
     distance, time_lag, squares = sums[1:] / np.where(pairs > 0, pairs, np.nan)
     return Surface(pairs, distance, time_lag, np.maximum(squares, 0) / 2)
+
+
+def is_panel(times: Floats, site: Integers) -> bool:
+    """Whether sites and dates recur often enough to be worth laying out as a table."""
+    return bool(len(times) >= SPARSEST_PANEL * (site.max() + 1) * len(np.unique(times)))
 
 
 def time_classes(variogram: dict[str, Any], times: Floats) -> dict[str, Any]:

@@ -7,10 +7,13 @@ from numpy.testing import assert_allclose
 from support import ROOT
 
 from krigflow.geometry.points import Observations, Points
+from krigflow.io.records import plain
 from krigflow.kriging.cokriging import Cokriging
 from krigflow.kriging.interface import Search
 from krigflow.models.coregionalization import Coregionalization, SharedStructure
 from krigflow.models.trend import Trend
+from krigflow.settings.study import Study
+from krigflow.study.candidates_cokriging import given
 from krigflow.variogram.cross import (
     cross_covariogram,
     cross_variogram,
@@ -80,3 +83,11 @@ def test_cross_statistics(case, classes):
     assert_allclose(found.semivariance, expected["value"], rtol=1e-8)
     # gstat counts the pairs of a cross-variogram from both ends.
     assert_allclose(found.pairs * (2 if case == "cross" else 1), expected["pairs"])
+
+
+def test_a_model_written_in_a_study():
+    covariance = plain(MODEL.covariance)
+    data = {"table": "z.csv", "covariates": [{"name": name, "column": name} for name in "ab"]}
+    study = Study.model_validate({"name": "s", "data": data, "model": {"covariance": covariance}})
+    predictor = given(study).fit(DATA).model.condition(DATA)
+    assert_same(predictor.predict(points("targets")), GSTAT["cases"]["ordinary global"])

@@ -36,7 +36,7 @@ def read_truth(table: pd.DataFrame, data: dict[str, Any], column: str) -> pd.Ser
 def compare_treatments(trial: Trial, truth: pd.Series) -> pd.DataFrame:
     """Held-out rows for `bme`, the soft data `dropped`, and their `midpoints` taken as exact.
 
-    Each treatment fits the trial's recipe once, to all the data as it sees them, and then predicts every
+    Each treatment fits the model once, to all the data as it sees them, and then predicts every
     fold of sites from the others. The true values of soft data are used only to score.
     """
     dataset, table = trial.dataset, trial.dataset.table

@@ -27,8 +27,8 @@ def sections(results: Results) -> list[Section]:
         return []
     blocks: list[Block] = [
         f"Of {len(table):,} observations, {intervals:,} are intervals and "
-        f"{len(table) - hard - intervals:,} are a mean with a standard deviation. The prediction is "
-        "the posterior mean. The other scores in this report cover only the exact values, and "
+        f"{len(table) - hard - intervals:,} are a mean with a standard deviation. The prediction "
+        "is the posterior mean. The other scores in this report cover only the exact values, and "
         "where those are the high ones, they flatter methods that ignore the rest."
     ]
     if results.has("soft/scores.csv"):

@@ -29,15 +29,15 @@ def surface(x, y):
 def image(transform, side, crs=UTM):
     rows, columns = np.indices((side, side)) + 0.5
     to_utm = pyproj.Transformer.from_crs(crs, UTM, always_xy=True)
-    return surface(*to_utm.transform(*(transform * (columns, rows))))
+    return surface(*to_utm.transform(*(transform @ (columns, rows))))
 
 
 OTHER_GRIDS = {
     "south up": (Affine(10, 0, 500_000, 0, 10, 4_999_600), 40, UTM),
     "rotated": (
         Affine(10, 0, 500_200, 0, -10, 4_999_800)
-        * Affine.rotation(25)
-        * Affine.translation(-40, -40),
+        @ Affine.rotation(25)
+        @ Affine.translation(-40, -40),
         80,
         UTM,
     ),
@@ -64,7 +64,7 @@ def test_a_south_up_reference_gives_a_north_up_grid(tmp_path):
 
 def test_points_stored_in_the_file_place_it(tmp_path):
     write_raster(tmp_path / "2020-01-01.tif", image(NORTH_UP, 40))
-    corners = [GroundControlPoint(r, c, *(NORTH_UP * (c, r))) for r in (0, 40) for c in (0, 40)]
+    corners = [GroundControlPoint(r, c, *(NORTH_UP @ (c, r))) for r in (0, 40) for c in (0, 40)]
     write_raster(tmp_path / "2020-01-02.tif", image(NORTH_UP, 40), None, gcps=corners)
     np.testing.assert_allclose(*bands_of(tmp_path, tmp_path), atol=1e-6)
 
@@ -72,7 +72,7 @@ def test_points_stored_in_the_file_place_it(tmp_path):
 def test_finer_pixels_are_averaged_not_picked(tmp_path):
     fine = np.random.default_rng(0).random((120, 120))
     write_raster(tmp_path / "2020-01-01.tif", np.ones((40, 40)))
-    write_raster(tmp_path / "2020-01-02.tif", fine, NORTH_UP * Affine.scale(1 / 3))
+    write_raster(tmp_path / "2020-01-02.tif", fine, NORTH_UP @ Affine.scale(1 / 3))
     means = fine.reshape(40, 3, 40, 3).mean(axis=(1, 3))
     np.testing.assert_allclose(bands_of(tmp_path, tmp_path)[1][0], means, atol=1e-6)
 
@@ -90,7 +90,7 @@ def test_nodata_is_neither_scaled_nor_blended(tmp_path, fill, declared, keys):
     values = np.full((40, 40), 3000, np.float32)
     values[10:20, 10:20] = fill
     write_raster(tmp_path / "2020-01-01.tif", values, nodata=declared)
-    moved = NORTH_UP * Affine.translation(3.3, 0.2)
+    moved = NORTH_UP @ Affine.translation(3.3, 0.2)
     write_raster(tmp_path / "2020-01-02.tif", values, moved, nodata=declared)
     _, (second,) = bands_of(tmp_path, tmp_path, scale=1e-4, offset=-0.1, **keys)
     missing = np.zeros((40, 40), bool)
@@ -121,7 +121,7 @@ def test_cloud_masks(tmp_path, name, mask, numbers, clear):
 def test_two_images_of_one_date_are_joined_and_averaged(tmp_path):
     write_raster(tmp_path / "a_2020-01-01.tif", np.full((4, 6), 1.0))
     write_raster(
-        tmp_path / "b_2020-01-01.tif", np.full((4, 6), 3.0), NORTH_UP * Affine.translation(4, 0)
+        tmp_path / "b_2020-01-01.tif", np.full((4, 6), 3.0), NORTH_UP @ Affine.translation(4, 0)
     )
     ((joined,),) = bands_of(tmp_path, tmp_path)
     assert joined.tolist() == [[1] * 4 + [2] * 2 + [3] * 4] * 4
@@ -154,11 +154,11 @@ def test_interpolation_moves_the_mask_and_invents_no_extreme(east, south, method
 
 def test_the_area_is_where_outline_and_mask_agree(tmp_path):
     to_degrees = pyproj.Transformer.from_crs(UTM, 4326, always_xy=True).transform
-    ring = [list(to_degrees(*(NORTH_UP * p))) for p in ((5, 5), (25, 5), (25, 15), (5, 15), (5, 5))]
+    ring = [list(to_degrees(*(NORTH_UP @ p))) for p in ((5, 5), (25, 5), (25, 15), (5, 15), (5, 5))]
     outline = tmp_path / "area.geojson"
     outline.write_text(f'{{"type": "Polygon", "coordinates": [{ring}]}}')
     mask = write_raster(
-        tmp_path / "m.tiff", np.array([[1, 0]] * 2, "uint8"), NORTH_UP * Affine.scale(20)
+        tmp_path / "m.tiff", np.array([[1, 0]] * 2, "uint8"), NORTH_UP @ Affine.scale(20)
     )
     write_area(GRID, tmp_path / "out" / "area.tif", str(outline), str(mask))
     expected = np.full((1, 40, 40), np.nan)
@@ -168,7 +168,7 @@ def test_the_area_is_where_outline_and_mask_agree(tmp_path):
     ((cropped,),) = bands_of(tmp_path, scene, outline=str(outline), crop=True)
     np.testing.assert_allclose(cropped, image(NORTH_UP, 40)[5:15, 5:25], atol=1e-7)
     far = write_raster(
-        tmp_path / "2020-01-02.tif", np.ones((9, 9)), NORTH_UP * Affine.translation(99, 0)
+        tmp_path / "2020-01-02.tif", np.ones((9, 9)), NORTH_UP @ Affine.translation(99, 0)
     )
     with pytest.raises(KrigflowError, match=r"area\.geojson does not overlap"):
         check_scenes(study_of(far, outline=str(outline)))

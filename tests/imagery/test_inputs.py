@@ -33,7 +33,7 @@ def folder(tmp_path):
     folder = tmp_path / "São João's {2020} [a] #1"
     write_raster(folder / "both.tif", STORED)
     write_raster(folder / "swapped.tif", STORED[::-1] * 2 + 1000)
-    write_raster(folder / "far.tif", STORED, NORTH_UP * Affine.translation(500, 0))
+    write_raster(folder / "far.tif", STORED, NORTH_UP @ Affine.translation(500, 0))
     for band, values in zip(("B04", "B08"), STORED, strict=True):
         write_raster(folder / f"S2_20200131T1020_{band}.tif", values)
     (folder / "text.tif").write_text("not a raster")

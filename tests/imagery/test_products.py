@@ -60,7 +60,7 @@ def sentinel2(folder, offset):
         values[3:, 3:] = 0
         path = folder / "GRANULE" / f"T_20220301_{name}.jp2"
         lossless = {"driver": "JP2OpenJPEG", "reversible": True, "quality": 100}
-        write_raster(path, values, NORTH_UP * Affine.scale(4 / side), **lossless)
+        write_raster(path, values, NORTH_UP @ Affine.scale(4 / side), **lossless)
     files = "".join(f"<IMAGE_FILE>GRANULE/T_20220301_{name}</IMAGE_FILE>" for name in images)
     offsets = "".join(f'<BOA_ADD_OFFSET band_id="{i}">{offset}</BOA_ADD_OFFSET>' for i in (3, 7))
     (folder / "MTD_MSIL2A.xml").write_text(

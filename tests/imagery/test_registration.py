@@ -46,9 +46,10 @@ def test_a_known_shift_of_a_real_scene_is_recovered_and_undone(tmp_path, east, n
     record, bands = registered(pair(tmp_path, truth, shifted(truth, east, north)))
     assert np.hypot(record["shift_x"] - east, record["shift_y"] - north) < 0.05
     assert record["model"] == "shift" and record["reliability"] > 0.8
-    assert np.std((bands - truth)[INNER][1]) < 0.05 * truth[1].std()
-    sharpness = [np.diff(image[INNER][1]).std() for image in (bands, truth)]
-    assert sharpness[0] > 0.95 * sharpness[1]
+    bilinear = ndimage.shift(shifted(truth, east, north), (0, north, -east), order=1)
+    assert np.std((bands - truth)[INNER]) < 0.5 * np.std((bilinear - truth)[INNER])
+    ours, plain, full = (np.diff(image[INNER]).std() for image in (bands, bilinear, truth))
+    assert full - ours < 0.4 * (full - plain)  # contrast lost between neighbours
 
 
 def test_a_shift_is_found_through_cloud_and_reversed_contrast(tmp_path):
@@ -60,7 +61,7 @@ def test_a_shift_is_found_through_cloud_and_reversed_contrast(tmp_path):
 
 
 def test_wrong_georeferencing_is_undone_without_blur_or_loss(tmp_path):
-    moved = NORTH_UP * Affine.translation(3.5, -2.5)
+    moved = NORTH_UP @ Affine.translation(3.5, -2.5)
     record, bands = registered(pair(tmp_path, forest(), forest(), transform=moved))
     assert (record["shift_x"], record["shift_y"]) == pytest.approx((3.5, 2.5), abs=0.05)
     np.testing.assert_allclose(bands, forest(), atol=0.004)
@@ -115,7 +116,7 @@ def test_control_points_of_degree_two_undo_a_bend(tmp_path, georeferenced):
     pair(tmp_path, plane, plane, **({} if georeferenced else {"transform": None, "crs": None}))
     true = [a.ravel() for a in np.meshgrid([10.0, 50, 90], [10.0, 50, 90])]
     points = by_points(
-        tmp_path, "column,row,reference_x,reference_y", *bend(*true), *(NORTH_UP * true)
+        tmp_path, "column,row,reference_x,reference_y", *bend(*true), *(NORTH_UP @ true)
     )
     record, bands = registered(tmp_path, **points, degree=2)
     np.testing.assert_allclose(bands[INNER], np.array(bend(columns, rows))[INNER], atol=0.01)
@@ -130,9 +131,9 @@ def test_control_points_of_degree_two_undo_a_bend(tmp_path, georeferenced):
 
 
 def test_control_points_as_coordinates_with_nearest_neighbour(tmp_path):
-    pair(tmp_path, forest(), forest(), transform=NORTH_UP * Affine.translation(2.3, 0))
+    pair(tmp_path, forest(), forest(), transform=NORTH_UP @ Affine.translation(2.3, 0))
     true = np.array([[10.0, 80, 30, 70], [10, 20, 90, 60]])
-    seen = NORTH_UP * (true[0] + 2.3, true[1])
+    seen = NORTH_UP @ (true[0] + 2.3, true[1])
     points = by_points(tmp_path, "x,y,reference_column,reference_row", *seen, *true)
     record, bands = registered(tmp_path, **points, resampling="nearest")
     assert (record["shift_x"], record["shift_y"]) == pytest.approx((2.3, 0), abs=1e-6)

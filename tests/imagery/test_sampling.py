@@ -49,7 +49,7 @@ def test_unaligned_has_one_site_a_cell_with_offsets_shared_along_rows_and_column
 @pytest.mark.parametrize("size", [249, 499])
 def test_a_lattice_comes_near_its_size(eligible, size):
     sites = draw_sites(eligible, size, "regular")
-    assert len(sites) == pytest.approx(size, rel=0.02)
+    assert len(sites) == pytest.approx(size, rel=0.03)  # 15 x 17 is the nearest to 249 on a square
     for along in np.divmod(sites, eligible.shape[1]):
         assert np.ptp(np.diff(np.unique(along))) <= 1
 
@@ -75,14 +75,14 @@ def test_a_large_area_is_thinned_and_read_in_windows(tmp_path, monkeypatch):
     values[:41] = values[:, :17] = values[200:300] = np.nan
     path = write_raster(tmp_path / "2020-01-01.tif", values)
     table = draw_sample(Cube.of([path]), path, {"method": "unaligned", "size": 400}, 0)
-    columns, rows = ~NORTH_UP * (table["x"], table["y"])
+    columns, rows = ~NORTH_UP @ (table["x"], table["y"])
     assert len(table) == 400 and rows.max() > 570
     np.testing.assert_allclose(table["value"], (rows - 0.5) * 700 + columns - 0.5)
 
 
 def test_the_users_points_in_degrees(tmp_path):
     path = write_raster(tmp_path / "2020-01-01.tif", np.arange(100.0).reshape(10, 10))
-    x, y = NORTH_UP * (np.array([7.2, 1.5, 7.9, 50]), np.array([3.1, 0.5, 3.8, 0]))
+    x, y = NORTH_UP @ (np.array([7.2, 1.5, 7.9, 50]), np.array([3.1, 0.5, 3.8, 0]))
     places = zip(
         *pyproj.Transformer.from_crs(UTM, 4326, always_xy=True).transform(x, y), strict=True
     )

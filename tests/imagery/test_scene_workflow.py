@@ -30,7 +30,7 @@ def run(tmp_path_factory):
     for date, source in sources.items():
         shutil.copy(FOREST / f"{source}.tif", scenes / f"{date}.tif")
     with rasterio.open(scenes / f"{MOVED}.tif", "r+") as scene:
-        scene.transform *= rasterio.Affine.translation(1.3, 2)
+        scene.transform @= rasterio.Affine.translation(1.3, 2)
     with rasterio.open(scenes / f"{CLOUDY}.tif", "r+") as scene:
         scene.write(np.full((100, 100), 9, "uint16"), 5)
     (scenes / "s.csv").write_text("date,path\n" + "".join(f"{d},{d}.tif\n" for d in sources))

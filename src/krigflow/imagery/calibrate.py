@@ -102,11 +102,11 @@ def _open(
 
 def _mask_under(mask: Source, band: Source, window: Window) -> Floats:
     """The mask's numbers under a window of a band, whose pixels may be of another size."""
-    to_mask = ~mask.placement * band.placement
+    to_mask = ~mask.placement @ band.placement
     if mask.transform is None or to_mask.almost_equals(to_mask.identity()):
         return mask.read(window)
     rows, columns = np.ogrid[window.slices]
-    columns, rows = to_mask * (columns + 0.5, rows + 0.5)
+    columns, rows = to_mask @ (columns + 0.5, rows + 0.5)
     top, left = math.floor(rows.min()), math.floor(columns.min())
     part = Window(top, left, int(rows.max() - top) + 1, int(columns.max() - left) + 1)
     return interpolate(mask.read(part), columns - left, rows - top, "nearest")

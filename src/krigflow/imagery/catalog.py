@@ -17,9 +17,10 @@ RASTERS = (".tif", ".tiff", ".jp2", ".img", ".vrt", ".asc")
 BAND = "{band}"
 _YEAR = r"(?<!\d)((?:19|20)\d\d)"
 _DATE_FORMS = (
-    (re.compile(_YEAR + r"[-_./]?(\d\d)[-_./]?(\d\d)(?:(?!\d)|(?=\d{4}))"), "%Y-%m-%d"),
+    (re.compile(_YEAR + r"[-_./](\d\d)[-_./](\d\d)(?!\d)"), "%Y-%m-%d"),
+    (re.compile(_YEAR + r"(\d\d)(\d\d)(?:(?!\d)|(?=\d{4}))"), "%Y-%m-%d"),
     (re.compile(_YEAR + r"[-_]?(\d{3})(?!\d)"), "%Y-%j"),
-    (re.compile(_YEAR + r"[-_.]?(\d\d)(?![-_.]?\d\d)"), "%Y-%m"),
+    (re.compile(r"(?<!\d[-.])" + _YEAR + r"[-_.]?(\d\d)(?![-_.]?\d\d|\d)"), "%Y-%m"),
 )
 
 

@@ -31,13 +31,13 @@ class ControlPoints:
         if not self.reference_in_pixels:
             return self.reference
         with open_layer(reference) as source:
-            return np.column_stack(source.placement * tuple(self.reference.T))
+            return np.column_stack(source.placement @ tuple(self.reference.T))
 
     def on_grid(self, scene: Layer, reference: Layer, grid: Grid, degree: int) -> list[Floats]:
         """The true and the apparent positions as (column, row) of the grid."""
         with open_layer(scene) as source:
             own = tuple(self.scene.T)
-            columns, rows = own if self.scene_in_pixels else ~source.placement * own
+            columns, rows = own if self.scene_in_pixels else ~source.placement @ own
             off = (columns < -1) | (columns > source.width + 1)
             off |= (rows < -1) | (rows > source.height + 1)
             apparent = to_map(source, grid, columns, rows)
@@ -47,7 +47,7 @@ class ControlPoints:
                 "Give pixels as column and row, or coordinates in the scene's CRS as x and y."
             )
         true = tuple(self.reference_coordinates(reference).T)
-        pair = [np.column_stack(~affine(grid) * places) for places in (true, apparent)]
+        pair = [np.column_stack(~affine(grid) @ places) for places in (true, apparent)]
         self.fit(pair[0], pair[1], degree)
         return pair
 

@@ -40,9 +40,14 @@ def _open(path: str) -> Iterator[Any]:
         yield dataset
 
 
+def _attributes(dataset: Any, name: str) -> dict[str, Any]:
+    return dataset[name].__dict__ if name in dataset.variables else {}
+
+
 def _labels(dataset: Any, dimension: str) -> set[str]:
-    variable = dataset.variables.get(dimension)
-    texts = (getattr(variable, key, "") for key in ("axis", "standard_name", "units"))
+    texts = (
+        _attributes(dataset, dimension).get(key, "") for key in ("axis", "standard_name", "units")
+    )
     return {str(text).lower() for text in (dimension, *texts)}
 
 
@@ -51,7 +56,10 @@ def _axes(dataset: Any, variable: Any) -> dict[str, str]:
     found: dict[str, str] = {}
     for dimension in variable.dimensions:
         labels = _labels(dataset, dimension)
-        labels |= {"t"} if any(" since " in label for label in labels) else set()
+        if any(" since " in label for label in labels) or "calendar" in _attributes(
+            dataset, dimension
+        ):
+            labels.add("t")
         axis = next((axis for axis, names in _AXES.items() if labels & names), "layer")
         if axis == "layer" and len(dataset.dimensions[dimension]) == 1:
             continue
@@ -167,9 +175,9 @@ def _spacing(dataset: Any, dimension: str, crs: str, path: str) -> tuple[float, 
 
 
 def _crs(dataset: Any, variable: Any, x: str) -> str:
-    name = getattr(variable, "grid_mapping", "")
-    mapping = next((dataset[n] for n in (name, "spatial_ref", "crs") if n in dataset.variables), 0)
-    attributes = {**dataset.__dict__, **variable.__dict__, **getattr(mapping, "__dict__", {})}
+    attributes = dataset.__dict__ | variable.__dict__
+    for name in ("crs", "spatial_ref", attributes.get("grid_mapping", "")):
+        attributes |= _attributes(dataset, name)
     for key in ("crs_wkt", "spatial_ref", "epsg_code", "crs", "proj4"):
         if key in attributes:
             return known_crs(str(attributes[key]))

@@ -40,11 +40,11 @@ def reproject(source: str, target: str, x: Floats, y: Floats) -> tuple[Floats, F
 
 def to_source(grid: Grid, source: Source) -> Move:
     """From pixels of the grid to those of the source."""
-    middle = (source.placement * (source.width / 2, source.height / 2))[0]
+    middle = (source.placement @ (source.width / 2, source.height / 2))[0]
 
     def move(columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
-        x, y = reproject(grid.crs, source.crs, *(affine(grid) * (columns, rows)))
-        return ~source.placement * (_near(x, source.crs, middle), y)
+        x, y = reproject(grid.crs, source.crs, *(affine(grid) @ (columns, rows)))
+        return ~source.placement @ (_near(x, source.crs, middle), y)
 
     return move
 
@@ -112,7 +112,7 @@ def _halves(window: Window) -> tuple[Window, Window]:
 def own_grid(source: Source) -> Grid:
     """The north-up grid that covers a source at its resolution."""
     t = source.placement
-    x, y = t * (np.array([0, 1, 0, 1]) * source.width, np.array([0, 0, 1, 1]) * source.height)
+    x, y = t @ (np.array([0, 1, 0, 1]) * source.width, np.array([0, 0, 1, 1]) * source.height)
     size_x, size_y = math.hypot(t.a, t.d), math.hypot(t.b, t.e)
     width, height = (math.ceil(np.ptp(at) / size - 1e-6) for at, size in ((x, size_x), (y, size_y)))
     return Grid(source.crs, float(x.min()), float(y.max()), size_x, size_y, width, height)
@@ -127,17 +127,17 @@ def footprint(source: Source, grid: Grid) -> Window:
 
 def to_map(source: Source, grid: Grid, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """From pixels of the source to coordinates in the grid's CRS."""
-    x, y = reproject(source.crs, grid.crs, *(source.placement * (columns, rows)))
+    x, y = reproject(source.crs, grid.crs, *(source.placement @ (columns, rows)))
     return _near(x, grid.crs, grid.west + grid.width * grid.pixel_width / 2), y
 
 
 def window_around(grid: Grid, x: Floats, y: Floats) -> Window:
-    """The smallest window that holds those of the points that are finite."""
-    columns, rows = (at[np.isfinite(at)] for at in ~affine(grid) * (x, y))
+    """The pixels whose centres lie in the bounding box of those points that are finite."""
+    columns, rows = (at[np.isfinite(at)] for at in ~affine(grid) @ (x, y))
     if not len(columns):
         return Window(0, 0, 0, 0)
-    top, left = (math.floor(at.min() + 1e-6) for at in (rows, columns))
-    bottom, right = (math.ceil(at.max() - 1e-6) for at in (rows, columns))
+    top, left = (round(at.min()) for at in (rows, columns))
+    bottom, right = (round(at.max()) for at in (rows, columns))
     return Window(top, left, bottom - top, right - left)
 
 

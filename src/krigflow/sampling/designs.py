@@ -40,6 +40,8 @@ def draw_sites(
     if dense is not None and added:
         sites = np.concatenate([sites, _draw(free & dense, added, design, rng)])
         free.flat[sites] = False
+    if design != "regular":
+        close = size - len(sites)  # also makes up for a dense part that ran out of pixels
     spacing = math.sqrt(eligible.sum() / size)
     return np.sort(np.concatenate([sites, _near(sites, free, close, spacing, rng)]))
 

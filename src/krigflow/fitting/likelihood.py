@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
@@ -18,7 +17,7 @@ from krigflow.fitting.vecchia import Group, vecchia_groups
 from krigflow.kriging.problem import Problem
 from krigflow.models.base import require
 from krigflow.models.families import FAMILIES
-from krigflow.models.spatial import Structure, Variogram
+from krigflow.models.spatial import Variogram
 from krigflow.models.transforms import Transform
 from krigflow.variogram.lags import default_cutoff
 
@@ -26,7 +25,6 @@ MAX_EXACT = 500
 SCREENED_STARTS = 12
 SMALLEST_SILL, LARGEST_SILL = 1e-7, 1e4
 STEP = 1e-6
-TABLE = np.linspace(-25, 5, 1001)
 
 
 class Likelihood:
@@ -81,15 +79,6 @@ class Likelihood:
         return Fit(layout.model(vector), statistics | diagnose(layout, vector))
 
 
-def _correlation(structure: Structure, dx: Floats, dy: Floats) -> Floats:
-    """The correlation, from a table where it is dear: a Bessel function is a fit's whole cost."""
-    if structure.model != "matern" or len(dx) < len(TABLE):
-        return structure.correlation(dx, dy)
-    squares = np.square(structure.axes @ np.array([dx, dy])).sum(axis=0)
-    logs = np.clip(np.log(np.maximum(squares, 1e-300)) / 2, TABLE[0], TABLE[-1])
-    return np.where(squares > 0, CubicSpline(TABLE, structure.profile(np.exp(TABLE)))(logs), 1.0)
-
-
 class _Search:
     """L-BFGS-B over a layout's vector, with the logs of the sills in place of the sills."""
 
@@ -108,7 +97,7 @@ class _Search:
 
     def correlations(self, vector: Floats) -> Floats:
         structures = self.layout.structures(vector)
-        return np.array([self.at_zero, *(_correlation(s, *self.lags) for s in structures)])
+        return np.array([self.at_zero, *(s.correlation(*self.lags) for s in structures)])
 
     def covariance(self, vector: Floats, correlations: Floats) -> Floats:
         sills = vector[: self.layout.sills] * self.layout.variance
@@ -128,7 +117,7 @@ class _Search:
         for position, parameter in enumerate(layout.shapes, layout.sills):
             step = STEP if logs[position] < parameter.high - STEP else -STEP
             moved = vector + step * (np.arange(len(vector)) == position)
-            changed = _correlation(layout.structures(moved)[parameter.term], *self.lags)
+            changed = layout.structures(moved)[parameter.term].correlation(*self.lags)
             slope = (changed - correlations[parameter.term + 1]) @ result.slopes / step
             gradient.append(sills[parameter.term + 1] * slope)
         return self.per_observation(result.deviance), np.array(gradient) / self.deviance.count

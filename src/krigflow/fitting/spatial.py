@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from krigflow.fitting.diagnosis import curves, warn_of
 from krigflow.fitting.least_squares import WEIGHTS, fit_variogram
 from krigflow.fitting.likelihood import Likelihood
 from krigflow.fitting.result import Fit
-from krigflow.geometry.points import Observations
+from krigflow.geometry.points import Observations, Points
 from krigflow.kriging.model import KrigingModel
 from krigflow.kriging.problem import Problem
 from krigflow.models.base import require
@@ -20,19 +21,20 @@ from krigflow.models.families import FAMILIES
 from krigflow.models.spatial import Variogram
 from krigflow.models.transforms import Transform, transform_for
 from krigflow.models.trend import Trend
-from krigflow.variogram.empirical import Empirical, empirical_variogram
+from krigflow.variogram.empirical import empirical_variogram
 
 CRITERIA = ("auto", *WEIGHTS, "ml", "reml")
 DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
 SPARE_OBSERVATIONS = 4
 FEW_OBSERVATIONS = 30
+SKEWED = 0.3
 # How much a transform must lower the deviance before it is adopted.
 TRANSFORM_EVIDENCE = 6.0
 
 
 def fit_spatial(
     observations: Observations,
-    family: str = "matern",
+    family: str = "exponential",
     *,
     fit: str = "auto",
     anisotropy: str = "auto",
@@ -62,19 +64,31 @@ def fit_spatial(
         warn("The values do not vary about the trend, so there is no variogram to fit.")
         return Fit(plain, {"aic": 0.0, "parameters": 0})
 
-    chosen = None if transform == "auto" else transform_for(transform, observations.values)
-    if fit not in WEIGHTS or "auto" in (transform, anisotropy):
-        likelihood = Likelihood(problem, fit != "ml", seed)
-        if transform == "auto" and plain.trend.mean is None:
-            chosen = _choose_transform(likelihood)
-        anisotropy, fitted = _choose_anisotropy(likelihood, family, anisotropy, chosen)
+    likelihood = cache(lambda: Likelihood(problem, fit != "ml", seed))
+    if transform != "auto":
+        chosen = transform_for(transform, observations.values)
+    else:
+        skewed = plain.trend.mean is None and _may_need_transform(problem)
+        chosen = _choose_transform(likelihood()) if skewed else None
+    kinds = _anisotropies(observations.points, anisotropy)
+    anisotropy = kinds[0]
+    if fit not in WEIGHTS or len(kinds) > 1:
+        anisotropy, fitted = _lowest_bic(likelihood(), family, kinds, chosen)
 
     model = replace(plain, transform=chosen)
     residuals = replace(observations, values=model.problem(observations).residuals)
-    empirical = _empirical(residuals, lags, directional=anisotropy != "none")
+    empirical = empirical_variogram(
+        residuals, **lags | ({"directions": ()} if anisotropy == "none" else {})
+    )
     if fit in WEIGHTS:
-        options = {"anisotropy": anisotropy, "measurement_error": measurement_error}
-        fitted = fit_variogram(empirical, family, weights=fit, quiet=True, **options)
+        fitted = fit_variogram(
+            empirical,
+            family,
+            weights=fit,
+            anisotropy=anisotropy,
+            measurement_error=measurement_error,
+            quiet=True,
+        )
     warn_of(fitted.statistics, f"{family} variogram")
     panel = "space" if model.trend.constant else "space, residuals of the trend"
     traced = curves(empirical, fitted.model, panel) if len(empirical) else None
@@ -102,14 +116,18 @@ def _check(problem: Problem, family: str) -> None:
         )
 
 
+def _may_need_transform(problem: Problem) -> bool:
+    """Whether the values are skewed to the right, and nothing else is tied to their scale."""
+    values = problem.observations.values
+    if problem.noise.any() or problem.observations.soft is not None or values.min() < 0:
+        return False
+    return bool(np.mean(((values - values.mean()) / values.std()) ** 3) > SKEWED)
+
+
 def _choose_transform(likelihood: Likelihood) -> Transform | None:
     """None, the square root or the log: whichever makes the field likeliest to be Gaussian."""
-    problem = likelihood.problem
-    values = problem.observations.values
-    on_given_scale = problem.noise.any() or problem.observations.soft is not None
-    if on_given_scale or values.min() < 0:
-        return None
-    options = [None, Transform("sqrt"), *[Transform("log")] * bool(values.min() > 0)]
+    positive = bool(likelihood.problem.observations.values.min() > 0)
+    options = [None, Transform("sqrt"), *[Transform("log")] * positive]
     scores = [float(likelihood.fit("exponential", "none", t).statistics["aic"]) for t in options]
     scores[0] -= TRANSFORM_EVIDENCE
     chosen = options[int(np.argmin(scores))]
@@ -118,23 +136,22 @@ def _choose_transform(likelihood: Likelihood) -> Transform | None:
     return chosen
 
 
-def _choose_anisotropy(
-    likelihood: Likelihood, family: str, anisotropy: str, transform: Transform | None
-) -> tuple[str, Fit[Variogram]]:
-    """The anisotropy that is given, or the one with the lowest BIC, and the fit with it."""
-    points = likelihood.problem.points
+def _anisotropies(points: Points, given: str) -> list[str]:
+    """The anisotropy that is given, or those among which to choose."""
     extents = np.linalg.svd(points.xy - points.xy.mean(axis=0), compute_uv=False)
     along_a_line = extents[1] < 1e-3 * extents[0]
-    if anisotropy != "auto":
-        require(
-            anisotropy == "none" or not along_a_line,
-            "The sites lie on one line, so anisotropy cannot be fitted. Set it to none.",
-        )
-        kinds = [anisotropy]
-    else:
-        kinds = (
-            ["none"] if along_a_line or len(points) < FEW_OBSERVATIONS else ["none", "geometric"]
-        )
+    if given == "auto":
+        return ["none"] if along_a_line or len(points) < FEW_OBSERVATIONS else ["none", "geometric"]
+    require(
+        given == "none" or not along_a_line,
+        "The sites lie on one line, so anisotropy cannot be fitted. Set model.anisotropy to none.",
+    )
+    return [given]
+
+
+def _lowest_bic(
+    likelihood: Likelihood, family: str, kinds: list[str], transform: Transform | None
+) -> tuple[str, Fit[Variogram]]:
     fits = {kind: likelihood.fit(family, kind, transform) for kind in kinds}
     penalty = math.log(len(likelihood.pattern.scored)) - 2
 
@@ -144,7 +161,3 @@ def _choose_anisotropy(
 
     best = min(kinds, key=bic)
     return best, fits[best]
-
-
-def _empirical(residuals: Observations, lags: dict[str, Any], directional: bool) -> Empirical:
-    return empirical_variogram(residuals, **lags | ({} if directional else {"directions": ()}))

@@ -3,7 +3,8 @@
 from krigflow.fitting.candidate import Candidate
 from krigflow.settings.study import Study
 
-DEFAULT_FAMILIES = ("matern", "spherical", "exponential+exponential")
+# benchmarks/defaults.py has the evidence: more candidates make the choice among them worse.
+DEFAULT_FAMILIES = ("exponential", "matern+exponential")
 
 
 def candidates(study: Study) -> list[Candidate]:

@@ -7,6 +7,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - affine==3.0.1
       - jinja2==3.1.6
       - matplotlib==3.11.2
       - netCDF4==1.7.6

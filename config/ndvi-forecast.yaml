@@ -5,13 +5,13 @@ data:
   scenes: ../data/sentinel2-forest/clean.csv
   bands: {red: 3, nir: 4}
   scale: 0.0001
-  dates: {start: 2016-04-07, end: 2018-04-27}
+  dates: {start: 2018-05-02}
 index: ndvi
-register: {method: auto, reference: 2017-07-01}
+register: {method: auto, reference: 2018-07-01}
 normalize: {method: mean_sd}
 sample: {method: unaligned, size: 543, dense_share: 0.25}
 validation:
-  holdout: [2018-04-27]
+  holdout: [2020-10-03]
   rolling: 3
   threshold: 0.7
 simulate: {realizations: 100, threshold: 0.7}

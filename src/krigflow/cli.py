@@ -3,6 +3,9 @@
 import argparse
 import fcntl
 import os
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -15,15 +18,9 @@ from krigflow.study.bundle import BUNDLE, copy_example, examples
 from krigflow.study.job import FAILURE_SUFFIX, explain
 
 DEFAULT_STUDY = "study.yaml"
-_CHATTER = (
-    "Assuming unrestricted",
-    "Conda environments: ignored",
-    "Execute ",
-    "Finished jobid",
-    "Rules claiming more",
-    "Select jobs",
-    "Using shell",
-    "Using workflow specific profile",
+_CHATTER = re.compile(
+    r"Assuming unrestricted|Conda environments: ignored|Execute \d|Finished jobid|Select jobs"
+    r"|Rules claiming more|Using shell|Using workflow specific profile|\[\w{3} \w{3} [\d :]+\]$"
 )
 
 
@@ -38,11 +35,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if options.command == "init":
             study = copy_example(options.example, Path(options.folder), DEFAULT_STUDY)
-            print(f"Wrote {study} and its data. Run it with:\n  krigflow run {_quoted(study)}")
+            print(
+                f"Wrote {study} and its data. Run it with:\n  krigflow run {shlex.quote(str(study))}"
+            )
             return 0
         if options.command == "check":
             return _check(_find(options.study))
         return _run(_find(options.study), given[own:])
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (KrigflowError, OSError, MemoryError) as error:
         print(f"krigflow: {explain(error)}", file=sys.stderr)
         return 1
@@ -74,12 +76,6 @@ def _parser() -> argparse.ArgumentParser:
 
 def _find(study: str) -> Path:
     return Path(study, DEFAULT_STUDY) if Path(study).is_dir() else Path(study)
-
-
-def _quoted(path: Path) -> str:
-    import shlex
-
-    return shlex.quote(str(path))
 
 
 def _check(file: Path) -> int:
@@ -129,7 +125,7 @@ def _call(command: list[str], *inherited: int) -> int:
     )
     try:
         for line in process.stderr or ():
-            if not line.startswith(_CHATTER):
+            if not _CHATTER.match(line):
                 print(line, end="", file=sys.stderr, flush=True)
     except KeyboardInterrupt:
         with suppress(KeyboardInterrupt):
@@ -139,8 +135,6 @@ def _call(command: list[str], *inherited: int) -> int:
 
 
 def _unexplained() -> str:
-    import shutil
-
     if shutil.disk_usage(".").free < 2**22:
         return "The disk is full. Free some space and run the same command again to finish."
     return "The run stopped for the reason above. The same command takes up where it left off."

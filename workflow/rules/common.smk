@@ -7,6 +7,7 @@ from krigflow.errors import KrigflowError
 from krigflow.settings.load import study_from_config
 from krigflow.study.bundle import BUNDLE
 from krigflow.study.fingerprint import fingerprint, module_path
+from krigflow.study.sources import trackable
 
 
 def checked(function, *arguments):
@@ -70,8 +71,5 @@ def megabytes(files):
 
 
 def source(path):
-    """A user's file as an input. Braces in its name are not wildcards."""
-    made_here = Path.cwd() / result("")
-    inside = Path(path).is_relative_to(made_here)
-    name = str(Path(path).relative_to(Path.cwd())) if inside else str(path)
-    return name.replace("{", "{{").replace("}", "}}")
+    """A user's file as an input."""
+    return checked(trackable, path, Path(result("")))

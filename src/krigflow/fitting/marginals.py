@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigflow.errors import warn
+from krigflow.errors import note, warn
 from krigflow.fitting.candidate import trend_from
-from krigflow.fitting.diagnosis import curves
+from krigflow.fitting.diagnosis import curves, warn_of
 from krigflow.fitting.least_squares import WEIGHTS, fit_variogram
 from krigflow.fitting.result import Fit
 from krigflow.fitting.series import fit_series
@@ -63,7 +63,12 @@ def fit_product_sum(
         weights=weights,
         anisotropy=kind,
         measurement_error=measurement_error,
+        quiet=True,
     )
+    if len(space.model.structures) > 1 and "not level off" in str(space.statistics["doubts"]):
+        note("The spatial variogram keeps rising, so its longest range is at its upper bound.")
+    else:
+        warn_of(space.statistics, f"{family} variogram (space)")
     time = _fit_time(residuals, time_family, period, fit, lags, space.model)
     parts = _without_noise(space.model), _without_noise(time.model)
     if sill is None:

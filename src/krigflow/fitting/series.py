@@ -24,6 +24,10 @@ def fit_series(
 
     S is their sample covariance, which follows from the semivariance of each pair of dates, and C
     the model's. Contrasts remove each site's own level. A long record is cut to its last dates.
+
+    Sites rise and fall together, so the n contrasts are about all the independent evidence there
+    is. As for any residual variance, the sills are then raised by n / (n - p), at most twofold, for
+    the p parameters fitted to them; without that, a short record states errors that are too small.
     """
     gamma, times = _pair_semivariances(panel)
     variance = float(gamma.mean())
@@ -50,6 +54,7 @@ def fit_series(
     results = [minimize(deviance, start, bounds=bounds) for start in starts[:POLISHED_STARTS]]
     best = min(results, key=lambda result: result.fun).x
     warn_of(diagnose(layout, best), f"{family} variogram (time)")
+    best[: layout.sills] *= len(root) / max(len(root) - len(best), len(root) / 2)
     return layout.model(best)
 
 

@@ -53,7 +53,6 @@ def read_csv(path: PathLike, text: Iterable[str] = ()) -> pd.DataFrame:
         dtype=dict.fromkeys(["station", *text], str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     if "time" in table:
         table["time"] = pd.to_datetime(table["time"], format="ISO8601").astype("datetime64[s]")

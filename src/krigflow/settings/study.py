@@ -108,6 +108,8 @@ class Study(Settings):
             raise ValueError("give either data.table or data.scenes")
         if self.model.file and self.model.covariance:
             raise ValueError("give either model.file or model.covariance")
+        if self.validation.truth and not self.data.has_soft_data:
+            raise ValueError("validation.truth needs lower, upper or sd in data.columns")
         for path, kinds in _ONLY_FOR.items():
             section, _, key = path.rpartition(".")
             owner = getattr(self, section) if section else self

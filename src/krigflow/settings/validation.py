@@ -35,3 +35,5 @@ class Validation(Settings):
     """Score by season: for each name, its months. Default: the low and the high half-year."""
     annual: bool = False
     """With monthly totals, compare summed monthly predictions with predicted annual totals."""
+    truth: str | None = None
+    """With soft data, the column of their true values: compare BME with simpler treatments."""

@@ -1,6 +1,5 @@
 """`provenance.json`: the resolved study, its inputs, the software, and what each stage said."""
 
-import hashlib
 import platform
 import re
 from collections.abc import Iterable
@@ -9,6 +8,7 @@ from os.path import isabs, isfile
 from pathlib import Path
 from typing import Any
 
+from krigflow.io.downloads import checksum
 from krigflow.study.job import records_behind
 
 
@@ -16,15 +16,18 @@ def provenance(study: dict[str, Any], products: Iterable[str], folder: Path) -> 
     """The record of the study whose `products` are in `folder`."""
     records = records_behind(products, folder / "logs")
     read = {path for record in records for path in record["inputs"]}
-    sources = {Path(path) for path in read if not Path(path).is_relative_to(folder)}
-    sources |= {Path(path) for path in read if Path(path).is_relative_to(folder / "downloads")}
-    sources |= {Path(path) for path in _strings(study) if isabs(path) and isfile(path)}
+    sources = {
+        Path(path).resolve()
+        for path in read
+        if not Path(path).is_relative_to(folder) or Path(path).parts[2] in ("downloads", "links")
+    }
+    sources |= {Path(path).resolve() for path in _strings(study) if isabs(path) and isfile(path)}
     files = {file for path in sources for file in (path, *path.rglob("*")) if file.is_file()}
     needed = (re.split(r"[=<>]", line)[0] for line in requires("krigflow") or () if ";" not in line)
     return {
         "study": study,
         "seed": study["seed"],
-        "inputs": {str(file.absolute()): _sha256(file) for file in sorted(files)},
+        "inputs": {str(file): checksum(file) for file in sorted(files)},
         "versions": {"python": platform.python_version()}
         | {name: version(name) for name in ("krigflow", *needed)},
         "warnings": _messages(records, "warnings"),
@@ -49,8 +52,3 @@ def _strings(value: Any) -> list[str]:
         items = value.values() if isinstance(value, dict) else value
         return [text for item in items for text in _strings(item)]
     return [value] if isinstance(value, str) else []
-
-
-def _sha256(file: Path) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -32,7 +32,7 @@ def _slider(results: Results, paths: list[Path]) -> Slider:
     means, grids = zip(*map(load_raster, shown), strict=True)
     errors = [np.sqrt(load_raster(path, 2)[0]) for path in shown]
     limits, error_limits = colour_limits(*means), colour_limits(*errors)
-    error_limits = (max(error_limits[0], 0.0), error_limits[1])
+    error_limits = (0.0, error_limits[1] * (1.5 if error_limits[0] > 0.9 * error_limits[1] else 1))
     frames, places = {}, None
     for path, mean, error, grid in zip(shown, means, errors, grids, strict=True):
         shape = np.clip(grid.height * grid.pixel_height / (grid.width * grid.pixel_width), 0.5, 1.6)
@@ -51,7 +51,7 @@ def _slider(results: Results, paths: list[Path]) -> Slider:
             plot.set_position(place)
         frames[path.stem] = Figure(f"map-{path.stem}".removesuffix("-map"), figure, "")
     caption = (
-        "The true value lies within about two standard errors of the prediction 19 times in 20. "
+        "A 95% interval reaches about two standard errors either side of the prediction. "
         "Grey has no value. The GeoTIFFs in prediction/ hold the prediction and its error variance."
     )
     return Slider(frames, caption + f" {len(shown)} of {len(paths)} dates." * (shown != paths))

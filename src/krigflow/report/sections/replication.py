@@ -20,7 +20,7 @@ def tally(table: pd.DataFrame) -> str:
     checked = table["agrees"].dropna().astype(bool)
     if checked.empty:
         return "The published numbers came from other data; ours stand beside them."
-    return f"{checked.sum()} of the {len(checked)} numbers that should agree with the published ones do."
+    return f"{checked.sum()} of the {len(checked)} comparable numbers agree."
 
 
 def shown(table: pd.DataFrame) -> pd.DataFrame:

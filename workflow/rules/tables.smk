@@ -46,7 +46,7 @@ if STUDY.data.table:
             benchmark_file("read_table")
         threads: 1
         resources:
-            mem_mb=memory(500, 60),
+            mem_mb=memory(500, 40),
             runtime=minutes(5, 60),
         conda:
             ENVIRONMENT

@@ -1,9 +1,9 @@
 """Text tables: separated by tabs, semicolons, bars, commas or spaces, or in GeoEAS form."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 
 from krigflow.errors import KrigflowError
@@ -49,7 +49,7 @@ def _all_rows(text: str, separator: str, source: str) -> list[Row]:
 
 
 def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
-    lines: Iterator[str] = io.StringIO(text)
+    lines: Iterator[str] = (match[0] for match in re.finditer(r".*\n|.+", text))
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -60,8 +60,8 @@ def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
                 _swallowed_rows(c, len(cells), separator) for c in cells
             ):
                 raise csv.Error
-            stripped = [_unwrap(cell.strip()) for cell in cells]
-            if any(stripped) and not stripped[0].lower().startswith("sep="):
+            stripped = list(map(_unwrap, cells))
+            if any(stripped) and not stripped[0].startswith("sep="):
                 yield start, stripped
             start = reader.line_num + 1
     except csv.Error:
@@ -78,8 +78,10 @@ def _swallowed_rows(cell: str, count: int, separator: str) -> bool:
     return any(len(cells) >= max(count, 2) and holds_data(cells) for cells in parts)
 
 
+@lru_cache(maxsize=2**16)  # equal cells then share one string, which halves a table's memory
 def _unwrap(cell: str) -> str:
-    """A cell without the `="007"` that keeps its zeros in a spreadsheet."""
+    """A cell without spaces around it, or the `="007"` that keeps its zeros in a spreadsheet."""
+    cell = cell.strip()
     return cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell
 
 

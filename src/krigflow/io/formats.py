@@ -19,6 +19,7 @@ from krigflow.io.text import MAX_BYTES, check_file, fold
 GIS_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".zip")
 R_SUFFIXES = (".rda", ".rdata")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+LAST_ROW = 2**20
 
 
 class Layer(NamedTuple):
@@ -120,7 +121,9 @@ def _workbook_rows(page: Any, file: Path) -> Iterator[Row]:
     for number, row in enumerate(page.iter_rows(), 1):
         seen += len(row) + 1
         check_size(seen, file.name)
-        cells = [_workbook_text(cell) for cell in row]
+        if number > LAST_ROW:
+            raise ValueError("it has more rows than a sheet can hold")
+        cells = ["" if cell.value is None else _workbook_text(cell) for cell in row]
         if any(cells):
             yield number, cells[: width(cells)]
 

@@ -89,7 +89,7 @@ def _is_units(cells: Sequence[str]) -> bool:
     """Whether a row is one of units, or a ruler of dashes, such as may stand under the header."""
     filled = [cell for cell in cells if cell]
     units = sum(bool(_UNIT.fullmatch(cell)) or not cell.strip("-=:_") for cell in filled)
-    return 2 * units > len(filled) and not any(map(readings, filled))
+    return 2 * units > len(filled) and not any(readings(c) or is_date(c) for c in filled)
 
 
 def find_header(rows: Sequence[Row]) -> int:
@@ -97,7 +97,8 @@ def find_header(rows: Sequence[Row]) -> int:
 
     Where there is none, the headings are themselves numbers or dates, as in a wide table.
     """
-    full, header = body_width(rows), None
+    widest = max(width(cells) for _, cells in rows[:SEARCHED_ROWS])
+    full, header = max(body_width(rows), min(widest, 2)), None
     for position, (_, cells) in enumerate(rows[:SEARCHED_ROWS]):
         if header is not None and (_is_units(cells) or cells[0].startswith("#")):
             continue

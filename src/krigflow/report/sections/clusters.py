@@ -55,11 +55,13 @@ def _station_figure(results: Results, stations: pd.DataFrame, merges: pd.DataFra
         style = {"color": _colour(group), "marker": MARKERS[(group - 1) % len(MARKERS)]}
         chart.scatter(x[own], stations["y"][own], s=16, linewidths=0, label=str(group), **style)
     chart.legend(
-        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6, handletextpad=0, columnspacing=0.6
+        loc="upper center", bbox_to_anchor=(0.5, 0), ncols=7, handletextpad=0, columnspacing=0.6
     )
     means = [stations["mean"][stations["group"] == group] for group in groups]
     _draw_boxes(boxes, means, groups, groups)
+    boxes.scatter(stations["group"], stations["mean"], s=4, color="black", linewidths=0, zorder=3)
     boxes.set(title="Station means", xlabel="group", ylabel=results.label)
+    boxes.set_xticks(groups[:: 1 + len(groups) // 12])
     caption = "The stations' dendrogram with its cut, their groups, and their means by group."
     return Figure("station-groups", figure, caption)
 

@@ -29,7 +29,7 @@ def job(number: int) -> Sums:
     observations = Observations(points, (0.15 + 0.015 * lasting + 0.01 * np.array(daily)).ravel())
     targets = Points(*np.indices((SIDE, SIDE)).reshape(2, -1) * 300.0 / SIDE)
     return date_bootstrap(
-        lambda resampled: fit_decomposition(resampled, fit="ols").model,
+        lambda resampled: fit_decomposition(resampled, fit="ols", values_only=True).model,
         observations,
         targets,
         times,

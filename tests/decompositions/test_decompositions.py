@@ -264,7 +264,7 @@ def test_what_cannot_be_done_is_refused(model):
 
 
 def refit(observations):
-    return fit_decomposition(observations, fit="ols").model
+    return fit_decomposition(observations, fit="ols", values_only=True).model
 
 
 def test_the_bootstrap_is_the_variance_of_refitted_replicates():

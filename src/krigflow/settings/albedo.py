@@ -22,7 +22,9 @@ class Bootstrap(Settings):
 class Experiments(Settings):
     """Compare a decomposition across sample sizes, and with kriging each date alone."""
 
-    sites: Annotated[list[SiteCount], BeforeValidator(listed)] = Field([], max_length=10)
-    """With scenes: sizes of further samples, drawn by the design in `sample`."""
+    sites: Annotated[list[SiteCount], BeforeValidator(listed)] = Field(
+        [249, 499], min_length=1, max_length=10
+    )
+    """Sizes of the samples: pixels by the design in `sample`, or random stations of a table."""
     dates: Annotated[list[IsoDate] | None, BeforeValidator(listed)] = Field(None, min_length=1)
     """The observed dates that the tables show. Default: four, from the first to the last."""

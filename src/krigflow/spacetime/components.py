@@ -91,8 +91,8 @@ class SiteSeries:
         if shifts.any():
             squares += 2 * shifts * (date_means @ observed)
         squares += own
-        squares *= squares > _ROUND_OFF * own
-        return np.sqrt(np.abs(squares))
+        squares[squares <= _ROUND_OFF * own] = 0.0
+        return np.sqrt(squares, out=squares)
 
 
 def regional_weights(correlation: Floats, kept: Floats) -> Floats:

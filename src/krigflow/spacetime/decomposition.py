@@ -209,7 +209,7 @@ class Decomposed(ABC):
         return dates
 
     def _blocks(self, sites: Points) -> list[Integers]:
-        """The sites that can be predicted, in blocks whose weights stay in the processor's cache."""
+        """The sites that can be predicted, in blocks whose weights fit the processor's cache."""
         known = np.isfinite(sites.x + sites.y) & np.isfinite(self._drift(sites)).all(axis=1)
         rows, size = np.flatnonzero(known), max(_BLOCK_VALUES // len(self._mean.sites), 256)
         return [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -38,8 +38,18 @@ class Network:
     def precision(self) -> Floats:
         """P = K - K X inv(X' K X) X' K, with K the inverse covariance and X the drift."""
         inverse = self.solver.solve(np.eye(len(self.sites)))
-        spread = inverse @ self.solver.problem.terms
-        return inverse - spread @ self.solver.coefficient_covariance @ spread.T
+        return inverse - inverse @ self.solver.problem.terms @ self._mean_weights
+
+    @cached_property
+    def _mean_weights(self) -> Floats:
+        """The weights that estimate the drift's coefficients, a row for each."""
+        return self.solver.coefficient_covariance @ self.solver.solve(self.solver.problem.terms).T
+
+    def weights(self, targets: Points) -> Floats:
+        """The kriging weights on all the sites. For many targets, P is faster than substitution."""
+        weights = self.variogram.between(targets, self.sites) @ self.precision
+        weights += self._drift(targets) @ self._mean_weights
+        return weights
 
     @cached_property
     def _covariance(self) -> Floats:
@@ -111,7 +121,7 @@ class Targets:
 
     def _complete(self, network: Network) -> Floats:
         if network not in self._weights:
-            self._weights[network] = network.solver.weights(self.points)
+            self._weights[network] = network.weights(self.points)
         return self._weights[network]
 
     def weights(self, network: Network, present: Mask) -> Floats:

@@ -166,7 +166,7 @@ def normal_behind(prediction: Prediction, transform: Transform | None) -> Predic
 
 
 def _stand_in(observations: Observations, targets: Points) -> Kriging:
-    """Kriging of each date alone. On a date without data, the whole map shares part of its error."""
+    """Kriging of each date alone. On a date without data, part of the error is map-wide."""
     from krigflow.spacetime.by_date import fit_by_date
 
     note(

@@ -56,8 +56,9 @@ def _areas(areas: pd.DataFrame, threshold: float) -> list[Block]:
     unit, last = UNITS[areas["unit"].iloc[0]], areas.iloc[-1]
     when = f"On {last['time']:%Y-%m-%d}, an" if "time" in areas else "An"
     sentence = (
-        f"{when} expected {last['area']:,.4g} {unit} of the {last['area_mapped']:,.4g} {unit} mapped "
-        f"lie above {threshold:g} (95% interval {last['lower95']:,.4g} to {last['upper95']:,.4g})."
+        f"{when} expected {last['area']:,.4g} {unit} of the {last['area_mapped']:,.4g} {unit} "
+        f"mapped lie above {threshold:g} (95% interval {last['lower95']:,.4g} to "
+        f"{last['upper95']:,.4g})."
     )
     headings = {
         "time": "date",

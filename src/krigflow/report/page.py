@@ -5,25 +5,33 @@ from pathlib import Path
 from krigflow.io.atomic import PathLike
 from krigflow.report.blocks import Items, Section
 from krigflow.report.render import write_page
+from krigflow.report.sections.albedo import sections as albedo
 from krigflow.report.sections.clusters import sections as clusters
 from krigflow.report.sections.covariates import sections as covariates
+from krigflow.report.sections.exploration import sections as exploration
 from krigflow.report.sections.model import sections as model
 from krigflow.report.sections.predictions import sections as predictions
 from krigflow.report.sections.replication import sections as replication
 from krigflow.report.sections.result import result_section, summary
 from krigflow.report.sections.scene_variograms import sections as scene_variograms
+from krigflow.report.sections.simulation import sections as simulation
 from krigflow.report.sections.soft_data import sections as soft_data
+from krigflow.report.sections.trend_bias import sections as trend_bias
 from krigflow.report.sections.validation import sections as validation
 from krigflow.study.results import Results
 
 # In the order of the work, which is also that of the methods paragraph.
 SECTIONS = (
+    exploration,
     clusters,
     scene_variograms,
     model,
     covariates,
     soft_data,
     validation,
+    albedo,
+    simulation,
+    trend_bias,
     replication,
 )
 

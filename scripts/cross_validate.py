@@ -1,6 +1,7 @@
 """Cross-validate one candidate, so that it can be compared with the others."""
 
 from krigflow.io.csvfiles import write_csv
+from krigflow.io.records import read_json
 from krigflow.kriging.interface import Search
 from krigflow.study.dataset import load_dataset
 from krigflow.study.job import job
@@ -10,6 +11,6 @@ with job() as snakemake:
     dataset, params = load_dataset(snakemake.input), snakemake.params
     search = Search(**params.search)
     rows = cross_validate(
-        snakemake.input.model, dataset, params.scheme, params.unseen, search, params.seed
+        read_json(snakemake.input.model), dataset, params.scheme, params.unseen, search, params.seed
     )
     write_csv(rows, snakemake.output.held_out)

@@ -1,10 +1,15 @@
 """Fit one candidate model."""
 
 from krigflow.fitting.candidate import Candidate
+from krigflow.io.csvfiles import write_csv
+from krigflow.io.records import write_json
 from krigflow.study.dataset import load_dataset
 from krigflow.study.job import job
 from krigflow.study.selection import fit_candidate
 
 with job() as snakemake:
-    candidate, output = Candidate(**snakemake.params.recipe), snakemake.output
-    fit_candidate(candidate, load_dataset(snakemake.input), output.model, output.curves)
+    document, curves = fit_candidate(
+        Candidate(**snakemake.params.recipe), load_dataset(snakemake.input)
+    )
+    write_json(document, snakemake.output.model)
+    write_csv(curves, snakemake.output.curves)

@@ -1,6 +1,7 @@
 """Test the chosen model and the baselines by one scheme."""
 
 from krigflow.io.csvfiles import write_csv
+from krigflow.io.records import read_json
 from krigflow.kriging.interface import Search
 from krigflow.study.dataset import load_dataset
 from krigflow.study.job import job
@@ -8,7 +9,9 @@ from krigflow.study.selection import fitted_models, ranked_rows, trial_of
 
 with job() as snakemake:
     given, params, scheme = snakemake.input, snakemake.params, snakemake.wildcards.scheme
-    trial = trial_of(given.model, load_dataset(given), Search(**params.search), params.seed)
+    trial = trial_of(
+        read_json(given.model), load_dataset(given), Search(**params.search), params.seed
+    )
     options = dict(params.options)
     if scheme == "holdout":
         options["whole"] = load_dataset(given, holdout=True)

@@ -35,9 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if options.command == "init":
             study = copy_example(options.example, Path(options.folder), DEFAULT_STUDY)
-            print(
-                f"Wrote {study} and its data. Run it with:\n  krigflow run {shlex.quote(str(study))}"
-            )
+            print(f"Wrote {study} and its data. Run it with:")
+            print(f"  krigflow run {shlex.quote(str(study))}")
             return 0
         if options.command == "check":
             return _check(_find(options.study))

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 if TYPE_CHECKING:
     import pandas as pd
 
+CURVE_COLUMNS = ["panel", "series", "lag", "pairs", "empirical", "fitted"]
+
 M = TypeVar("M", covariant=True)
 
 

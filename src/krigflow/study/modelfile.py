@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from krigflow.errors import KrigflowError
 from krigflow.geometry.frame import Frame
 from krigflow.io.atomic import PathLike
-from krigflow.io.records import read_json, write_json
+from krigflow.io.records import plain, read_json
 from krigflow.kriging.interface import Method
 from krigflow.models.kinds import Covariance
 from krigflow.settings.load import describe_invalid
@@ -27,11 +27,11 @@ METHODS = {
 }
 
 
-def write_model(model: Method, frame: Frame, path: PathLike, **about: Any) -> None:
-    """Write a model. `about` holds what else is known, such as its name and how it was fitted."""
+def document_of(model: Method, frame: Frame, **about: Any) -> dict[str, Any]:
+    """The content of a model file. `about` adds what else is known, such as how it was fitted."""
     units = {"distance": frame.plane.unit, "time": frame.time_unit}
     document = {"format_version": FORMAT_VERSION, "description": model.describe(), **about}
-    write_json(document | {"units": units, "frame": frame, "model": model}, path)
+    return dict(plain(document | {"units": units, "frame": frame, "model": model}))
 
 
 def labelled(document: dict[str, Any], variable: str, units: str | None) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def plan_study(study: Study, scene_dates: Sequence[str] = (), grid: Grid | None 
     forecasts = study.kind == "scenes" and not uses_sample_only(study) and len(scene_dates) > 3
     unseen = _origins(study, scene_dates)
     return Plan(
-        {candidate.name: candidate for candidate in _candidates(study)},
+        {candidate.name: candidate for candidate in study_candidates(study)},
         maps,
         tiles,
         together,
@@ -78,7 +78,8 @@ def grid_options(study: Study) -> dict[str, Any]:
     return given | {"outline": given.get("outline") or study.data.outline}
 
 
-def _candidates(study: Study) -> list[Candidate]:
+def study_candidates(study: Study) -> list[Candidate]:
+    """The models that a study fits and compares, or the one that it gives."""
     model = study.model
     if model.file:
         from krigflow.study.modelfile import read_document

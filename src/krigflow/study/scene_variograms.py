@@ -7,12 +7,12 @@ import pandas as pd
 
 from krigflow.arrays import Floats
 from krigflow.fitting.least_squares import fit_variogram
+from krigflow.fitting.result import CURVE_COLUMNS
 from krigflow.geometry.grid import Grid, Window
 from krigflow.geometry.plane import Plane
 from krigflow.io.atomic import PathLike
 from krigflow.io.cube import Cube
 from krigflow.io.rasters import read_window
-from krigflow.study.selection import CURVE_COLUMNS
 from krigflow.variogram.empirical import grid_variogram
 
 SIDE = 400

@@ -1,6 +1,9 @@
-"""From a study's candidates to its model. A candidate that cannot be fitted is set aside."""
+"""From a study's candidates to its model. A candidate that cannot be fitted is set aside.
 
-from collections.abc import Sequence
+A candidate is passed around as the content of its `model.json`, or as `{"failure": reason}`.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,11 +13,12 @@ import pandas as pd
 
 from krigflow.errors import KrigflowError, note, warn
 from krigflow.fitting.candidate import Candidate
-from krigflow.io.csvfiles import read_csv, write_csv
-from krigflow.io.records import read_json, write_json
+from krigflow.fitting.result import CURVE_COLUMNS
+from krigflow.io.csvfiles import read_csv
+from krigflow.io.records import read_json
 from krigflow.kriging.interface import Method, Search
 from krigflow.study.dataset import Dataset
-from krigflow.study.modelfile import read_document, read_model, write_model
+from krigflow.study.modelfile import document_of, parse_method
 from krigflow.study.schemes import Trial
 from krigflow.validation.scores import score
 from krigflow.validation.selection import (
@@ -25,37 +29,47 @@ from krigflow.validation.selection import (
     identity_line_test,
 )
 
-CURVE_COLUMNS = ["panel", "series", "lag", "pairs", "empirical", "fitted"]
+Document = dict[str, Any]
 
 
-def fit_candidate(candidate: Candidate, dataset: Dataset, model: str, curves: str) -> None:
-    """Write a candidate's model and variogram, or the reason why it has none."""
-    table = None
+def fit_candidate(candidate: Candidate, dataset: Dataset) -> tuple[Document, pd.DataFrame]:
+    """A fitted candidate, and the curves of its variogram."""
+    none = pd.DataFrame(columns=CURVE_COLUMNS)
     try:
         fit = dataset.fit(candidate)
     except KrigflowError as error:
-        write_json({"failure": str(error)}, model)
-    else:
-        about = {"name": candidate.name, "statistics": fit.statistics, "recipe": candidate}
-        write_model(fit.model, dataset.frame, model, **about)
-        table = fit.curves
-    write_csv(pd.DataFrame(columns=CURVE_COLUMNS) if table is None else table, curves)
+        return {"failure": str(error)}, none
+    about = {"name": candidate.name, "statistics": fit.statistics, "recipe": candidate}
+    return document_of(
+        fit.model, dataset.frame, **about
+    ), none if fit.curves is None else fit.curves
 
 
-def trial_of(model: str, dataset: Dataset, search: Search, seed: int) -> Trial:
-    """The trial of a model file that this study wrote."""
-    recipe = Candidate(**read_document(model)["recipe"])
-    return Trial(dataset, read_model(model), recipe, search, seed)
+def read_candidates(paths: Sequence[str]) -> dict[str, Document]:
+    """The candidates in their files, by name."""
+    return {Path(path).parent.name: read_json(path) for path in paths}
+
+
+def fitted_models(paths: Sequence[str]) -> dict[str, Method]:
+    """The models of the candidates that could be fitted, by name."""
+    fitted = ((name, d) for name, d in read_candidates(paths).items() if "failure" not in d)
+    return {name: parse_method(document["model"], name) for name, document in fitted}
+
+
+def trial_of(document: Document, dataset: Dataset, search: Search, seed: int) -> Trial:
+    """The trial of a model that this study fitted."""
+    method = parse_method(document["model"], document["name"])
+    return Trial(dataset, method, Candidate(**document["recipe"]), search, seed)
 
 
 def cross_validate(
-    model: str, dataset: Dataset, scheme: str, unseen: list[str], search: Search, seed: int
+    document: Document, dataset: Dataset, scheme: str, unseen: list[str], search: Search, seed: int
 ) -> pd.DataFrame:
     """A candidate's held-out rows, or its `failure`. The `unseen` dates play no part."""
     try:
-        if failure := read_json(model).get("failure"):
-            raise KrigflowError(failure)
-        trial = trial_of(model, dataset.without(unseen), search, seed)
+        if "failure" in document:
+            raise KrigflowError(document["failure"])
+        trial = trial_of(document, dataset.without(unseen), search, seed)
         if unseen:
             trial = replace(trial, method=trial.dataset.refit(trial.recipe))
         return trial.run(scheme, **({"baselines": False} if scheme == "leave_one_out" else {}))
@@ -63,37 +77,28 @@ def cross_validate(
         return pd.DataFrame({"failure": [str(error)]})
 
 
-def fitted_models(models: Sequence[str]) -> dict[str, Method]:
-    """The candidates that could be fitted, by name."""
-    fitted = (path for path in models if "failure" not in read_json(path))
-    return {Path(path).parent.name: read_model(path) for path in fitted}
-
-
 def ranked_rows(trial: Trial, held_out: Sequence[str]) -> pd.DataFrame | None:
     """The rows on which the chosen model was ranked, if they cover every date."""
     rows = read_csv(next(path for path in held_out if Path(path).parent.name == trial.recipe.name))
-    return None if "time" in rows and rows["time"].nunique() < len(trial.dataset.dates) else rows
+    partial = "time" in rows and rows["time"].nunique() < len(trial.dataset.dates)
+    return None if partial or "failure" in rows else rows
 
 
 def compare_candidates(
-    models: Sequence[str], held_out: Sequence[str], criterion: str
+    candidates: Mapping[str, Document], held_out: Sequence[pd.DataFrame], criterion: str
 ) -> pd.DataFrame:
     """One row for each candidate, with its scores and whether it is `chosen`."""
-    rows: list[dict[str, Any]] = []
-    criteria = []
-    for model, cases in zip(models, held_out, strict=True):
-        document, table = read_json(model), read_csv(cases, text=["failure"])
-        row = {"candidate": Path(model).parent.name, "chosen": False}
-        if "failure" in table:
-            rows.append(row | {"failure": table["failure"].iloc[0]})
+    rows, criteria = [], []
+    for (name, document), cases in zip(candidates.items(), held_out, strict=True):
+        row: dict[str, Any] = {"candidate": name, "chosen": False}
+        if "failure" in cases:
+            rows.append(row | {"failure": cases["failure"].iloc[0]})
             continue
-        table = table.dropna(subset="prediction")
-        observed, predicted, variance = (
-            table[["observed", "prediction", "variance"]].to_numpy(float).T
-        )
-        enough = len(table) > 2
+        known = cases.dropna(subset="prediction")[["observed", "prediction", "variance"]]
+        observed, predicted, variance = known.to_numpy(float).T
+        enough = len(known) > 2
         criteria.append(bastos_criteria(observed, predicted) if enough else np.full(4, np.nan))
-        row |= score(observed, predicted, variance)
+        row |= score(observed, predicted, variance) | {"bastos": np.nan}
         row["identity_line_p"] = identity_line_test(observed, predicted) if enough else np.nan
         rows.append(row | document["statistics"] | {"description": document["description"]})
     table = pd.DataFrame(rows)
@@ -103,7 +108,6 @@ def compare_candidates(
         raise KrigflowError(str(table["failure"].iloc[0]))
     for name, failure in table.loc[~fitted, ["candidate", "failure"]].to_numpy():
         warn(f"The candidate {name} was set aside. {failure}")
-    table.insert(table.columns.get_loc("identity_line_p"), "bastos", np.nan)
     table.loc[fitted, "bastos"] = bastos_distances(np.array(criteria))
     best = table.index[fitted][choose(table[fitted], criterion)]
     table.loc[best, "chosen"] = True

@@ -32,7 +32,7 @@ def fit_methods(detrending: Detrending, families: list[str]) -> Outcomes:
         if trouble := TROUBLES.get(outcomes["irwgls", family].status):
             warn(
                 f"IRWGLS did not converge for the {family} model: {trouble}. Do not read its "
-                "sill and range, or those of its correction; the REML fit needs no iteration."
+                "sill and range, or those of its correction, as properties of the field."
             )
     return outcomes
 

@@ -32,25 +32,29 @@ def summary(results: Results) -> str:
 
 def result_section(results: Results) -> Section:
     """One verdict for the first scheme, a line for each other, and the first one's scores."""
-    scores = results.table("scores.csv")
-    units = f" {results.study.data.units}" if results.study.data.units else ""
-    tested = [
-        rows for _, rows in scores.groupby("scheme", sort=False) if MODEL in set(rows["method"])
-    ]
-    if not tested:
+    schemes, units = tested(results.table("scores.csv")), results.study.data.units
+    if not schemes:
         return Section("Result", [Verdict("There were too few data to validate the model.")])
-    blocks: list[Block] = [Verdict(verdict(tested[0], units))]
-    blocks += [verdict(rows, units) for rows in tested[1:]]
-    caption = f"Scores on {SCHEMES[tested[0]['scheme'].iloc[0]]}. Bias is predicted minus observed."
-    blocks.append(Table(score_rows(tested[0]).drop(columns="test"), caption, "scores.csv"))
+    first, *others = schemes
+    blocks: list[Block] = [Verdict(verdict(first, units)), *(verdict(s, units) for s in others)]
+    caption = f"Scores on {SCHEMES[first['scheme'].iloc[0]]}. Bias is predicted minus observed."
+    blocks.append(Table(score_rows(first).drop(columns="test"), caption, "scores.csv"))
     return Section("Result", blocks)
 
 
-def verdict(scores: pd.DataFrame, units: str) -> str:
+def tested(scores: pd.DataFrame) -> list[pd.DataFrame]:
+    """The scores of each scheme that tested the model."""
+    return [
+        rows for _, rows in scores.groupby("scheme", sort=False) if MODEL in set(rows["method"])
+    ]
+
+
+def verdict(scores: pd.DataFrame, units: str | None) -> str:
     """What one scheme showed, in plain words."""
     own = scores.set_index("method").loc[MODEL]
     rivals = scores[scores["method"].isin(BASELINES)].sort_values("rmse")
-    text = f"Tested on {SCHEMES[own['scheme']]}, the model's RMSE was {own['rmse']:.3g}{units}"
+    text = f"Tested on {SCHEMES[own['scheme']]}, the model's RMSE was {own['rmse']:.3g}"
+    text += f" {units}" if units else ""
     if len(rivals):
         name, rmse = BASELINES[rivals["method"].iloc[0]], rivals["rmse"].iloc[0]
         if unbeaten(scores):

@@ -1,0 +1,249 @@
+"""Kriging from Python: the workflow's fitting, selection and prediction, on objects in memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from krigflow.errors import KrigflowError
+from krigflow.geometry.plane import LOCAL
+from krigflow.io.atomic import PathLike
+from krigflow.io.records import plain, write_json
+from krigflow.kriging.interface import Predictor, Search
+from krigflow.kriging.model import KrigingModel
+from krigflow.models.kinds import Covariance
+from krigflow.settings.load import validate_study
+from krigflow.settings.study import Study
+from krigflow.study.dataset import Dataset
+from krigflow.study.given import check_units
+from krigflow.study.in_memory import as_table, dataset_of, select_columns
+from krigflow.study.maps import BANDS
+from krigflow.study.modelfile import labelled, parse_method, read_document
+from krigflow.study.plan import study_candidates
+from krigflow.study.selection import compare_candidates, cross_validate, fit_candidate, trial_of
+from krigflow.study.targets import plan_grid
+from krigflow.validation.scores import MODEL, on_shared_cases, score_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Covariates = Sequence[str] | Mapping[str, Any]
+
+
+class Model:
+    """A fitted model with its data. `fit` and `load` make one."""
+
+    def __init__(
+        self,
+        document: dict[str, Any],
+        dataset: Dataset,
+        names: dict[str, str],
+        study: Study,
+        candidates: pd.DataFrame,
+    ) -> None:
+        self._document, self._dataset, self._names, self._study = document, dataset, names, study
+        self._candidates = candidates
+        self._method = parse_method(document["model"], "model")
+
+    def __repr__(self) -> str:
+        return f"<krigflow.Model: {self._method.describe()}>"
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """Every candidate with its cross-validated scores, as in `candidates.csv`."""
+        return self._candidates.copy()
+
+    @property
+    def covariance(self) -> Covariance | None:
+        """The covariance of the transformed values; None for a model that has several."""
+        return self._method.covariance if isinstance(self._method, KrigingModel) else None
+
+    def predict(self, targets: Any, **kriging: Any) -> pd.DataFrame:
+        """The targets' coordinates with `prediction` and `variance`, under the same index.
+
+        `targets` has the data's coordinate columns, and the columns of covariates if they are
+        known there. `kriging` takes the keys of a study's `kriging`, such as `neighbours`.
+        """
+        table = as_table(targets)
+        place = {role: name for role, name in self._names.items() if role != "value"}
+        known = {name: name for name in self._study.data.covariate_names if name in table}
+        rows = select_columns(table, place | known, self._dataset.frame.plane.crs)
+        predicted = self._predictor(kriging).predict(self._dataset.points(rows))
+        return table[list(place.values())].assign(**dict(zip(BANDS, predicted, strict=True)))
+
+    def predict_grid(
+        self,
+        resolution: float | None = None,
+        *,
+        bounds: Sequence[float] | None = None,
+        dates: Any = None,
+        **kriging: Any,
+    ) -> "xr.Dataset":
+        """`prediction` and `variance` on (time,) y and x. The attribute `crs` is that of x and y.
+
+        `resolution` and `bounds` are as in a study's `predict.grid`. `dates` defaults to the last.
+        """
+        import xarray as xr
+
+        data, keys = self._dataset, {"resolution": resolution, "bounds": bounds}
+        study = _revised(self._study, predict={"grid": keys, "dates": _date_list(dates)})
+        assert study.predict.grid is not None
+        targets = plan_grid(data.table, data.frame, **study.predict.grid.plain())
+        grid, predictor = targets.grid, self._predictor(kriging)
+        days: Sequence[Any] = (
+            (study.predict.dates or data.dates[-1:]) if "time" in self._names else [None]
+        )
+        tables = (targets.table(grid.whole, data.frame.plane, day) for day in days)
+        values = np.stack([predictor.predict(data.points(table)) for table in tables], axis=1)
+        x, y = grid.centres(np.arange(grid.height), np.arange(grid.width))
+        layers = values.reshape(2, len(days), grid.height, grid.width)
+        result = xr.Dataset(
+            {name: (("time", "y", "x"), layer) for name, layer in zip(BANDS, layers, strict=True)},
+            {"time": np.array(days, "datetime64[s]"), "y": y, "x": x},
+            {"crs": grid.crs},
+        )
+        return result if "time" in self._names else result.squeeze("time", drop=True)
+
+    def cross_validate(
+        self, *, folds: int | None = None, blocks: int | None = None, **kriging: Any
+    ) -> pd.DataFrame:
+        """Held-out predictions of the model and the baselines, for `scores`.
+
+        Each site is left out in turn, or each of `folds` random groups, or each of `blocks` x
+        `blocks` spatial blocks. The model is not refitted.
+        """
+        study = _revised(
+            self._study, validation={"folds": folds, "blocks": blocks}, kriging=kriging
+        )
+        search = Search(**study.kriging.search())
+        trial = trial_of(self._document, self._dataset, search, study.seed)
+        parts = [trial.run("folds", count=folds)] if folds else []
+        parts += [trial.run("blocks", per_side=blocks)] if blocks else []
+        return pd.concat(parts or [trial.run("leave_one_out")], ignore_index=True)
+
+    def save(self, path: PathLike) -> None:
+        """Write `model.json`, which `load` and a study's `model.file` read."""
+        write_json(labelled(self._document, self._names["value"], None), path)
+
+    def _predictor(self, kriging: dict[str, Any]) -> Predictor:
+        search = Search(**_revised(self._study, kriging=kriging).kriging.search())
+        return self._dataset.predictor(self._method, search)
+
+
+def fit(
+    data: Any,
+    value: str = "value",
+    *,
+    x: str = "x",
+    y: str = "y",
+    time: str | None = None,
+    crs: str = LOCAL,
+    covariates: Covariates = (),
+    non_negative: bool = False,
+    variogram: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    **model: Any,
+) -> Model:
+    """Fit candidate models, cross-validate them and keep the best, as a study does.
+
+    `data` is a DataFrame or an xarray object; `value`, `x`, `y` and `time` name its columns.
+    `covariates` names more of them, or maps names to tables measured elsewhere. `variogram` and
+    `model` take the keys of a study's sections of those names; `covariance` may be an object.
+
+    >>> ends = pd.DataFrame({"x": [0, 4], "y": [0, 0], "value": [1, 5]})
+    >>> from krigflow import Structure, Variogram
+    >>> model = fit(ends, covariance=Variogram([Structure("spherical", partial_sill=1, range=10)]))
+    >>> model.predict({"x": [2], "y": [0]}).round(3)
+       x  y  prediction  variance
+    0  2  0         3.0     0.308
+    """
+    names = {"x": x, "y": y} | ({"time": time} if time else {}) | {"value": value}
+    others = _other_tables(covariates)
+    listed = [{"name": name, "column": name} for name in others]
+    given = {
+        "name": "in-memory",
+        "seed": seed,
+        "data": {"table": "-", "columns": names, "covariates": listed},
+        "model": plain(model),
+        "variogram": dict(variogram or {}),
+    }
+    study = validate_study(given, Path.cwd(), "fit()")
+    dataset = replace(dataset_of(as_table(data), names, crs, others), non_negative=non_negative)
+    if study.model.file:
+        check_units(read_document(study.model.file)["units"], dataset.frame, study.model.file)
+    fitted = {c.name: fit_candidate(c, dataset)[0] for c in study_candidates(study)}
+    if len(fitted) == 1 and "given" in fitted:  # Nothing to choose: spare the cross-validation.
+        if "failure" in fitted["given"]:
+            raise KrigflowError(fitted["given"]["failure"])
+        table = pd.DataFrame({"candidate": ["given"], "chosen": [True]})
+    else:
+        rows = (
+            cross_validate(d, dataset, "leave_one_out", [], Search(), seed) for d in fitted.values()
+        )
+        table = compare_candidates(fitted, list(rows), study.model.select)
+    return Model(fitted[table["candidate"][table["chosen"].argmax()]], dataset, names, study, table)
+
+
+def load(path: PathLike, data: Any, value: str = "value", **columns: Any) -> Model:
+    """The model in a `model.json`, with data to predict from. `columns` are as for `fit`."""
+    return fit(data, value, file=str(path), **columns)
+
+
+def empirical_variogram(
+    data: Any,
+    value: str = "value",
+    *,
+    x: str = "x",
+    y: str = "y",
+    time: str | None = None,
+    crs: str = LOCAL,
+    **variogram: Any,
+) -> pd.DataFrame:
+    """The `lag`, `pairs` and `semivariance` of each class; with time, pooled over the dates.
+
+    `variogram` takes the keys of a study's section of that name. Giving `directions` adds a
+    column `direction`.
+
+    >>> line = {"x": [0, 1, 2, 3], "y": [0, 0, 0, 0], "value": [0, 2, 0, 2]}
+    >>> empirical_variogram(line, bins=3, cutoff=3)["semivariance"].tolist()
+    [2.0, 0.0, 2.0]
+    """
+    from krigflow.variogram.empirical import empirical_variogram as compute
+
+    names = {"x": x, "y": y} | ({"time": time} if time else {}) | {"value": value}
+    given = {"name": "in-memory", "data": {"table": "-"}, "variogram": plain(variogram)}
+    settings = validate_study(given, Path.cwd(), "empirical_variogram()").variogram
+    options = settings.directional() if "directions" in variogram else settings.omnidirectional()
+    return compute(dataset_of(as_table(data), names, crs, {}).observations, **options).table()
+
+
+def scores(held_out: pd.DataFrame) -> pd.DataFrame:
+    """The columns of `scores.csv`, from a table with `observed`, `prediction` and `variance`.
+
+    There is a row for each `method` and `scheme`, where the table has those columns.
+
+    >>> table = pd.DataFrame({"observed": [1, 2], "prediction": [2, 2], "variance": [1, 1]})
+    >>> scores(table)[["n", "mae", "bias", "coverage95"]]
+       n  mae  bias  coverage95
+    0  2  0.5   0.5         1.0
+    """
+    labels = {"method": MODEL, "scheme": "held_out"}
+    rows = held_out.assign(**{key: labels[key] for key in labels if key not in held_out})
+    return score_table(on_shared_cases(rows) if "x" in rows and "y" in rows else rows)
+
+
+def _other_tables(covariates: Covariates) -> dict[str, pd.DataFrame | None]:
+    if isinstance(covariates, Mapping):
+        return {name: None if v is None else as_table(v) for name, v in covariates.items()}
+    return dict.fromkeys([covariates] if isinstance(covariates, str) else covariates)
+
+
+def _date_list(dates: Any) -> list[str] | None:
+    return None if dates is None else [str(date)[:10] for date in np.atleast_1d(dates)]
+
+
+def _revised(study: Study, **sections: Any) -> Study:
+    return validate_study(study.plain() | plain(sections), Path.cwd(), "the arguments")

@@ -9,7 +9,7 @@ from imagery_support import NORTH_UP, UTM, bands_of, read_raster, study_of, writ
 from rasterio.control import GroundControlPoint
 from rasterio.transform import Affine
 
-from krigflow.errors import KrigflowError
+from krigflow.errors import KrigflowError, KrigflowWarning
 from krigflow.geometry.grid import Grid, Window
 from krigflow.imagery import warp
 from krigflow.imagery.area import write_area
@@ -126,6 +126,13 @@ def test_two_images_of_one_date_are_joined_and_averaged(tmp_path):
     ((joined,),) = bands_of(tmp_path, tmp_path)
     assert joined.tolist() == [[1] * 4 + [2] * 2 + [3] * 4] * 4
     assert "averaged" in check_scenes(study_of(tmp_path))[-1]
+
+
+def test_bands_mistaken_for_images_of_one_date_raise_a_doubt(tmp_path):
+    for name in ("ndvi", "quality"):
+        write_raster(tmp_path / f"{name}_2020-01-01.tif", np.ones((4, 4)))
+    with pytest.warns(KrigflowWarning, match="same ground"):
+        bands_of(tmp_path, tmp_path)
 
 
 def test_windows_leave_no_seams(tmp_path, monkeypatch):

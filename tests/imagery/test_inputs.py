@@ -81,6 +81,7 @@ def test_every_layout_gives_the_same_bands(folder, text, bands):
         ),
         ("", {"bands": {"red": 1}}, r"which band is nir\?"),
         ("", {"bands": {"red": 1, "nir": 1}}, r"nir and red are the same band"),
+        ("", {"bands": {"red": 1}, "index": "albedo"}, r"at least red and nir"),
         ("", {"index": None}, r"or name an index"),
         ("", {"cloud_mask": "scl"}, r"which band is the cloud mask"),
         ("", {"dates": ["2021-01-01"]}, r"no scene of 2021-01-01"),

@@ -1,6 +1,7 @@
 """From the user's scenes to one raster of the variable for each date, and the sample."""
 
 if STUDY.kind == "scenes":
+    from krigflow.io.folders import files_behind
     from krigflow.io.records import plain
     from krigflow.study.scene_plan import plan_scenes
 
@@ -100,7 +101,7 @@ if STUDY.kind == "scenes":
 
     rule mark_area:
         input:
-            files=[source(path) for path in STUDY_AREA.values() if path],
+            files=list(map(source, files_behind(*STUDY_AREA.values()))),
         output:
             area=result("area.tif"),
         params:
@@ -190,7 +191,7 @@ if STUDY.kind == "scenes":
         input:
             rasters=expand(INDEXED, date=SCENE_DATES),
             composite=result("composite.tif"),
-            points=source(STUDY.sample.points) if STUDY.sample.points else [],
+            points=list(map(source, files_behind(STUDY.sample.points))),
         output:
             observations=result("observations.csv"),
             frame=result("frame.json"),

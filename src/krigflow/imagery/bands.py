@@ -6,12 +6,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 from krigflow.errors import KrigflowError
-from krigflow.imagery.scene import VALUE, Acquisition, Clouds, Layer, MaskKind
+from krigflow.imagery.scene import BRDF, REFLECTANCES, VALUE, Acquisition, Clouds, Layer, MaskKind
 
-REFLECTANCES = ("blue", "green", "red", "nir", "nir2", "swir1", "swir2")
-ROLES = (*REFLECTANCES, "iso", "vol", "geo", "albedo", "ndvi", VALUE)
+ROLES = (*REFLECTANCES, *BRDF, "albedo", "ndvi", VALUE)
 MASK_NAMES: dict[str, MaskKind] = {"scl": "scl", "qa_pixel": "qa_pixel", "cloud_mask": "flag"}
-_SYNONYMS = {f"brdf_albedo_parameters_shortwave:{i}": r for i, r in enumerate(ROLES[7:10], 1)}
+_SYNONYMS = {f"brdf_albedo_parameters_shortwave:{i}": role for i, role in enumerate(BRDF, 1)}
 _BAND_NUMBER = re.compile(r"^(sr_)?b\d+a?[ _-]+|[ _-]+b\d+a?$")
 
 Needs = Callable[[Collection[str], str], Sequence[str]]
@@ -77,7 +76,10 @@ def choose(offer: Offer, request: Request) -> Acquisition:
     others = {layer for layer in offer.layers.values() if not clouds or layer != clouds.layer}
     if len(given) == 1 or len(others) == 1:
         known.setdefault(VALUE, named[given[0]] if len(given) == 1 else others.pop())
-    needed = request.needs([*given, VALUE] if len(given) == 1 else given or known, offer.sensor)
+    # Naming one reflectance band corrects the metadata; naming more, or anything else, replaces it.
+    replaces = len(given) > 1 or not set(given) <= set(REFLECTANCES)
+    at_hand = [role for role in known if not replaces or role in (*given, VALUE)]
+    needed = request.needs(at_hand, offer.sensor)
     if missing := [role for role in needed if role not in known]:
         raise KrigflowError(
             f"{offer.label}: which band is {' and which '.join(missing)}? {offer.listing} Say so "

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from krigflow.arrays import Floats, Mask
-from krigflow.errors import KrigflowError
+from krigflow.errors import KrigflowError, warn
 from krigflow.geometry.grid import Grid, Window
 from krigflow.imagery.interpolation import Resampling, interpolate
 from krigflow.imagery.scene import Acquisition, Clouds, Scene
@@ -48,9 +48,12 @@ def require_overlap(scene: Scene, grid: Grid) -> None:
             shared = footprint(source, grid).within(grid.whole)
         if shared.height and shared.width:
             return
+    remedy = (
+        "Check its CRS" if source.transform else "It has no georeferencing: give control points"
+    )
     raise KrigflowError(
         f"{scene.acquisitions[0].first.name} ({scene.date}) does not overlap the reference scene. "
-        "Check its CRS, or leave it out, for example with data.dates."
+        f"{remedy}, or leave it out of the study."
     )
 
 
@@ -67,6 +70,7 @@ def write_scene(
     `correction` takes each pixel of the grid to where the scene's georeferencing has put it.
     """
     require_overlap(scene, grid)
+    covered = np.zeros(2, int)  # pixels with a value, and with several
     with create_raster(path, grid, scene.roles, tags) as write, ExitStack() as files:
         readers = [_open(one, grid, resampling, correction, files) for one in scene.acquisitions]
         windows = grid.windows()
@@ -78,6 +82,12 @@ def write_scene(
                 total += np.where(valid, values, 0)
                 count += valid
             write(window, total / np.where(count > 0, count, np.nan))
+            covered += np.count_nonzero(count), np.count_nonzero(count > 1)
+    if covered[1] > covered[0] / 2:
+        warn(
+            "Several images of one date cover the same ground, and were averaged. If they are "
+            "different bands or variables, narrow data.scenes or put {band} in its pattern."
+        )
 
 
 def _open(

@@ -9,9 +9,8 @@ import numpy as np
 
 from krigflow.arrays import Floats
 from krigflow.errors import KrigflowError
-from krigflow.imagery.scene import VALUE
+from krigflow.imagery.scene import BRDF, REFLECTANCES, VALUE
 
-BRDF = ("iso", "vol", "geo")
 SKIES = ("white_sky", "black_sky", "blue_sky")
 WHITE_SKY = (1.0, 0.189184, -1.377622)
 
@@ -97,9 +96,9 @@ def albedo_formula_for(roles: Collection[str], sensor: str = "") -> str:
         suits = name != "bonafoni_sentinel2" or sensor.lower().startswith(("s2", "sentinel"))
         if suits and set(formula.roles) <= set(roles):
             return name
-    if "albedo" in roles or VALUE in roles:
+    if "albedo" in roles or (VALUE in roles and set(REFLECTANCES).isdisjoint(roles)):
         return "ready"
     raise KrigflowError(
-        f"Albedo cannot be computed from the bands {', '.join(roles) or '(none named)'}. In "
-        "data.bands, give at least red and nir, or iso, vol and geo, or albedo."
+        "It is not known which bands albedo is to come from. In data.bands, give at least red and "
+        "nir; or iso, vol and geo; or albedo."
     )

@@ -10,15 +10,19 @@ from krigflow.arrays import Floats, Integers
 Resampling = Literal["cubic", "bilinear", "nearest"]
 REACH = 3  # pixels that the widest kernel uses on each side
 ON_CENTRE = 1e-6
-
-
-def _cubic(distance: Floats) -> Floats:
-    """Keys' six-point cubic convolution: exact for cubics, and sharper than the usual four."""
-    d = np.abs(distance)
-    near = (4 / 3 * d - 7 / 3) * d * d + 1
-    middle = ((-7 / 12 * d + 3) * d - 59 / 12) * d + 5 / 2
-    far = ((d / 12 - 2 / 3) * d + 7 / 4) * d - 3 / 2
-    return np.where(d < 1, near, np.where(d < 2, middle, far))
+# Each neighbour's weight, in twelfths, as a polynomial in the distance past the pixel below. The
+# cubic is Keys' six-point convolution: exact for cubics, and sharper than the usual four-point one.
+KERNELS: dict[str, dict[int, tuple[int, ...]]] = {
+    "bilinear": {0: (-12, 12), 1: (12, 0)},
+    "cubic": {
+        -2: (1, -2, 1, 0),
+        -1: (-7, 15, -8, 0),
+        0: (16, -28, 0, 12),
+        1: (-16, 20, 8, 0),
+        2: (7, -6, -1, 0),
+        3: (-1, 1, 0, 0),
+    },
+}
 
 
 class _Axis:
@@ -31,8 +35,8 @@ class _Axis:
             return
         below = np.floor(position - 0.5).astype(np.int64)
         fraction = (position - 0.5 - below).astype(np.float32)
-        for step in range(1 - REACH, REACH + 1) if method == "cubic" else (0, 1):
-            weight = _cubic(fraction - step) if method == "cubic" else 1 - np.abs(fraction - step)
+        for step, coefficients in KERNELS[method].items():
+            weight = np.polyval(np.array(coefficients, np.float32) / 12, fraction)
             self.taps.append((np.clip(below + step, 0, size - 1), weight))
 
     def blend(self, take: Callable[[Integers], Floats]) -> Floats:

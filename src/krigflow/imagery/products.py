@@ -10,7 +10,7 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -24,6 +24,7 @@ from krigflow.imagery.scene import Layer
 ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
 MAX_METADATA_BYTES = 10 * 2**20
 _METADATA = re.compile(r"(^|/)([^/.][^/]*_MTL\.txt|MTD_MSIL(2A|1C)\.xml)$", re.IGNORECASE)
+_ESCAPING = re.compile(r"^[/\\]|(^|[/\\])\.\.([/\\]|$)")
 _TM = {"blue": 1, "green": 2, "red": 3, "nir": 4, "swir1": 5, "swir2": 7}
 _OLI = {"blue": 2, "green": 3, "red": 4, "nir": 5, "swir1": 6, "swir2": 7}
 _MSS = {"green": 1, "red": 2, "nir": 4}
@@ -34,11 +35,11 @@ _MSI_ORDER = "B01 B02 B03 B04 B05 B06 B07 B08 B8A B09 B10 B11 B12".split()  # no
 @dataclass(frozen=True)
 class _Container:
     path: Path
-    names: list[str]
+    names: dict[str, str]  # from the tidy form of each name to the name as stored
     open: Callable[[str], IO[bytes] | None]
 
     def text(self, name: str) -> bytes:
-        with self.open(name) as stream:  # type: ignore[union-attr]
+        with self.open(self.names[name]) as stream:  # type: ignore[union-attr]
             content = stream.read(MAX_METADATA_BYTES + 1)
         if len(content) > MAX_METADATA_BYTES or b"<!ENTITY" in content:
             raise ValueError("it is over 10 MB or defines XML entities")
@@ -46,7 +47,7 @@ class _Container:
 
     def layer(self, beside: str, name: str, **calibration: Any) -> Layer | None:
         member = str(PurePosixPath(beside).parent / name)
-        if member not in map(str, map(PurePosixPath, self.names)):
+        if member not in self.names:
             return None
         if self.path.is_dir():
             return Layer(str(self.path / member), **calibration)
@@ -55,13 +56,13 @@ class _Container:
 
 @contextmanager
 def _container(path: Path) -> Iterator[_Container]:
-    def plain(names: list[str]) -> list[str]:
-        return [name for name in names if not re.search(r"^[/\\]|(^|[/\\])\.\.([/\\]|$)", name)]
+    def plain(names: Iterable[str]) -> dict[str, str]:
+        return {str(PurePosixPath(name)): name for name in names if not _ESCAPING.search(name)}
 
     try:
         if path.is_dir():
             names = sorted(p.relative_to(path).as_posix() for p in path.rglob("*") if p.is_file())
-            yield _Container(path, names, lambda name: (path / name).open("rb"))
+            yield _Container(path, plain(names), lambda name: (path / name).open("rb"))
         elif path.suffix.lower() == ".zip":
             with zipfile.ZipFile(path) as archive:
                 yield _Container(path, plain(archive.namelist()), archive.open)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from krigflow.arrays import Floats
-from krigflow.imagery.bands import REFLECTANCES
+from krigflow.imagery.scene import REFLECTANCES
 
 NEIGHBOURS = 6
 OUTLYING = 3.0

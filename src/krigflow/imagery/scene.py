@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 MaskKind = Literal["scl", "qa_pixel", "flag"]
+REFLECTANCES = ("blue", "green", "red", "nir", "nir2", "swir1", "swir2")
+BRDF = ("iso", "vol", "geo")
 VALUE = "value"  # the role of a band that already holds the variable
 
 

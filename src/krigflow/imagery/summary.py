@@ -7,8 +7,8 @@ import pandas as pd
 
 from krigflow.errors import KrigflowError, warn
 from krigflow.geometry.timeaxis import to_numbers
-from krigflow.imagery.bands import REFLECTANCES
 from krigflow.imagery.quality import OUTLYING, departures, reflectance_fault
+from krigflow.imagery.scene import REFLECTANCES
 from krigflow.imagery.stack import Stack
 from krigflow.io.atomic import PathLike
 

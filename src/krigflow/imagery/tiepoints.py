@@ -23,7 +23,9 @@ CHIPS_A_SIDE = 10
 LEAST_VALID = 0.3
 DISTINCTNESS = 1.3  # of the best match over the best one elsewhere
 REFINEMENTS = 4
+SETTLED = 0.02  # after a step this small, what is left is a fraction of it
 OVERVIEW_SIDE = 256
+MARGIN = REACH + 3  # around a chip, for resampling it a little off its place
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class TiePoints:
 def find_tie_points(reference: Stack, scene: Stack, max_shift: int) -> TiePoints:
     """Match chips spread over the part that both scenes show."""
     roles = reference.shared_roles(scene)
-    reach = max_shift + REACH + 3
+    reach = max_shift + MARGIN
     centres, steps, tried = [], [], 0
     with reference.reader(roles) as read_fixed, scene.reader(roles) as read_moving:
         for chip in _chips(reference, scene, roles) if roles else []:
@@ -115,11 +117,13 @@ def _refine(template: Edges, moving: Floats, start: Floats) -> Floats | None:
     """Move to the vertex of the peak and measure again, which removes the pull of whole pixels."""
     side = len(template)
     reach = (moving.shape[1] - side) // 2
-    lattice = np.arange(-1, side + 1) + reach + 0.5
-    step = start.copy()
+    top, left = (int(at) + reach - MARGIN for at in start[::-1])
+    near = moving[:, top : top + side + 2 * MARGIN, left : left + side + 2 * MARGIN]
+    lattice = np.arange(-1, side + 1) + MARGIN + 0.5
+    step = np.zeros(2)
     for _ in range(REFINEMENTS):
         columns, rows = lattice[None] + step[0], lattice[:, None] + step[1]
-        field = _edges(np.stack([interpolate(band, columns, rows, "cubic") for band in moving]))
+        field = _edges(np.stack([interpolate(band, columns, rows, "cubic") for band in near]))
         views = np.lib.stride_tricks.sliding_window_view(field, template.shape)
         peak = np.einsum("ijkl,kl->ij", views, template.conj()).real
         slope = np.array([peak[1, 2] - peak[1, 0], peak[2, 1] - peak[0, 1]]) / 2
@@ -128,8 +132,8 @@ def _refine(template: Edges, moving: Floats, start: Floats) -> Floats | None:
             return None
         change = slope / bends
         step += change
-        if np.abs(step - start).max() > 1.5:
+        if np.abs(step).max() > 1.5:
             return None
-        if np.abs(change).max() < 0.005:
+        if np.abs(change).max() < SETTLED:
             break
-    return step
+    return start + step

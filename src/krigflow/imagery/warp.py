@@ -8,6 +8,7 @@ import numpy as np
 from rasterio.crs import CRS
 
 from krigflow.arrays import Floats
+from krigflow.errors import KrigflowError
 from krigflow.geometry.grid import Grid, Window
 from krigflow.geometry.plane import LOCAL, convert
 from krigflow.imagery.interpolation import REACH, Resampling, block_means, interpolate
@@ -19,6 +20,7 @@ Move = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 KNOT_SPACING = 8  # positions are exact at knots this many pixels apart, and linear between them
 MAX_SOURCE_PIXELS = 4_000_000
+MAX_BLOCK = 200
 
 
 @cache
@@ -74,6 +76,11 @@ class Warp:
         moved = np.nan_to_num(move(columns, rows)[::-1])
         spans = np.hypot(moved[:, 1] - moved[:, 0], moved[:, 2] - moved[:, 0])
         self.block = [1 if method == "nearest" else max(round(span), 1) for span in spans]
+        if max(self.block) > MAX_BLOCK:
+            raise KrigflowError(
+                f"A scene has pixels over {MAX_BLOCK} times finer than the reference's, the limit. "
+                "Check its CRS, or set register.reference to a finer scene."
+            )
         self.phase = [round(at) % size for at, size in zip(moved[:, 0], self.block, strict=True)]
 
     def read(self, window: Window, values: Callable[[Window], Floats]) -> Floats:

@@ -16,6 +16,7 @@ from krigflow.io.rasters import read_grid, read_window
 from krigflow.sampling.designs import Design, draw_sites
 
 MAX_CANDIDATES = 16_000_000  # in a larger area, sites are drawn from every n-th row and column
+MAX_VALUES = 10_000_000
 CLOSE_SHARE = 0.1
 
 
@@ -84,6 +85,11 @@ def _occupied(grid: Grid, rows: Integers, columns: Integers) -> Iterator[tuple[W
 
 def sample_cube(cube: Cube, rows: Integers, columns: Integers) -> pd.DataFrame:
     """The valid values at these pixels, as `station`, `x`, `y`, `time`, `value`, date by date."""
+    if len(rows) * len(cube.dates) > MAX_VALUES:
+        raise KrigflowError(
+            f"{len(rows):,} sites on {len(cube.dates):,} dates are over the limit of "
+            f"{MAX_VALUES:,} values. Lower sample.size; maps use every pixel all the same."
+        )
     values = np.full((len(cube.dates), len(rows)), np.nan)
     for window, sites in _occupied(cube.grid, rows, columns):
         at = rows[sites] - window.row, columns[sites] - window.column

@@ -11,7 +11,6 @@ from krigflow.geometry.plane import LOCAL, convert
 from krigflow.imagery.bands import Offer, Request, choose
 from krigflow.imagery.catalog import find_offers, is_imagery
 from krigflow.imagery.indices import (
-    BRDF,
     NARROWBAND,
     SKIES,
     Formula,
@@ -19,7 +18,7 @@ from krigflow.imagery.indices import (
     noon_zenith,
     sky_albedo,
 )
-from krigflow.imagery.scene import VALUE, Acquisition, Scene
+from krigflow.imagery.scene import BRDF, VALUE, Acquisition, Scene
 from krigflow.imagery.sheet import read_sheet
 from krigflow.settings.imagery import DateRange, Index
 from krigflow.settings.study import Study

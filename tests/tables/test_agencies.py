@@ -112,6 +112,15 @@ def test_hidroweb_needs_a_stations_table(read):
         read({"a.csv": FILES["ana/chuvas_C_01234567.csv"]})
 
 
+def test_an_accumulated_reading_is_not_a_days_rain(read):
+    header = ["EstacaoCodigo;NivelConsistencia;Data"]
+    header += [f"Chuva{day:02}{suffix}" for suffix in ("", "Status") for day in DAYS]
+    row = ["1234567;1;01/01/2020", "50,0", *["1,0"] * 30, "4", *["1"] * 30]
+    text = f"{';'.join(header)}\n{';'.join(row)}\n"
+    table, _ = read({"a.csv": text.encode(), "places.csv": FILES["places.csv"]}, time_unit="days")
+    assert table["value"].tolist() == [1] * 30
+
+
 def test_a_download_without_rows_is_skipped(read):
     with pytest.warns(KrigflowWarning, match="2.txt has a header but no rows"):
         assert len(read({"1.txt": FILES["1.txt"], "2.txt": funceme([])})[0]) == 2

@@ -14,6 +14,7 @@ from krigflow.io.tables import Table
 from krigflow.io.text import fold
 
 CRS = "EPSG:4326"
+ACCUMULATED = 4
 DAYS = range(1, 32)
 _SIGNATURES = {
     "INMET": ("Data Medicao",),
@@ -66,6 +67,9 @@ def _hidroweb(table: Table) -> tuple[Table, dict, Dates, Floats]:
         note("Where Hidroweb has a month both raw and checked, the checked values were used.")
     table, rows = table.take(best), rows[best]
     rain = table.block([f"Chuva{day:02}" for day in DAYS])
+    if table.has("Chuva01Status"):
+        # The rain of several days, perhaps of another month, is not that day's.
+        rain[table.block([f"Chuva{day:02}Status" for day in DAYS]) == ACCUMULATED] = np.nan
     codes = rows["station"].str.zfill(8).to_numpy(object)
     return table, {"station": codes}, as_dates(rows["month"].to_numpy()), rain
 

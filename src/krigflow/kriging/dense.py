@@ -12,7 +12,7 @@ from krigflow.geometry.points import Points
 from krigflow.kriging.exact import ExactSolver
 from krigflow.kriging.problem import Problem
 from krigflow.kriging.stability import LEVEL, TINY_VARIANCE
-from krigflow.kriging.triangular import times_lower
+from krigflow.kriging.triangular import invert_lower, times_lower
 from krigflow.models.base import require
 from krigflow.parallel import map_blocks
 
@@ -59,7 +59,7 @@ class DenseSolver(ExactSolver):
     @cached_property
     def _whitener(self) -> Floats:
         """The inverse of the factor: multiplying by it is faster than substitution."""
-        return lapack.dtrtri(self._lower, lower=True)[0]
+        return invert_lower(self._lower)
 
     def solve(self, columns: Floats) -> Floats:
         """The inverse of the observations' covariance, noise included, times `columns`."""

@@ -1,6 +1,7 @@
 """Kriging from all observations, given any way of applying the inverse covariance."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from krigflow.geometry.points import Points
 from krigflow.kriging.interface import Prediction
 from krigflow.kriging.problem import Estimate, Problem, members_of
 from krigflow.kriging.stability import JITTERS, clamp_variance, report_jitter, stable
+from krigflow.kriging.triangular import invert_lower
+from krigflow.parallel import progress
 
 _UNDETERMINED = 1e-10
 
@@ -104,7 +107,8 @@ class ExactSolver(ABC):
         """A group's errors are `inv(P_gg) (P z)_g`, and their covariance is `inv(P_gg)`."""
         result = np.full((3, len(groups)), np.nan)
         basis = self.problem.terms @ self._to_basis
-        for members in _batches(members_of(groups)):
+        batches = _batches(members_of(groups))
+        for members in progress(batches, len(batches), "cross-validation"):
             precision, dual = self._precision(members), self._dual[members]
             spread = dual[..., 1:]
             covariance = _invert(precision - spread @ spread.swapaxes(1, 2), precision)
@@ -130,13 +134,12 @@ def _batches(groups: list[Integers]) -> list[Integers]:
 
 def _invert(blocks: Floats, precision: Floats) -> Floats:
     """The inverses of blocks of P, which are singular if the rest cannot determine the trend."""
-    try:
-        inverse = np.linalg.inv(blocks)
-        growth = np.einsum("gii,gii->gi", inverse, precision)
-        if ((growth > 0) & (growth < 1 / _UNDETERMINED)).all():
+    with suppress(np.linalg.LinAlgError):
+        lower = np.linalg.cholesky(blocks)
+        root = np.linalg.inv(lower) if len(lower) > 1 else invert_lower(lower[0])[None]
+        inverse = root.swapaxes(1, 2) @ root
+        if (np.einsum("gii,gii->gi", inverse, precision) < 1 / _UNDETERMINED).all():
             return inverse
-    except np.linalg.LinAlgError:
-        pass
     raise KrigflowError(
         "With one group left out, too few observations remain to estimate the trend. Use a "
         "simpler trend, or leave out smaller groups."

@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from krigflow.arrays import Floats, Integers
 from krigflow.geometry.points import Points
 from krigflow.kriging.exact import ExactSolver
-from krigflow.kriging.kronecker import Cells, KroneckerInverse
+from krigflow.kriging.kronecker import PanelInverse
 from krigflow.kriging.problem import Problem, members_of
 from krigflow.kriging.stability import TINY_VARIANCE
 from krigflow.models.base import require
@@ -20,11 +19,7 @@ _BLOCK_VALUES = 2_000_000
 
 
 class PanelSolver(ExactSolver):
-    """Global kriging under a `MarginalModel`.
-
-    With K the inverse covariance of the complete panel, that of the observed cells o is the Schur
-    complement `K_oo - K_om inv(K_mm) K_mo`, whose cost follows the number of missing cells m.
-    """
+    """Global kriging under a `MarginalModel`. Its cost follows the sides and the missing cells."""
 
     def __init__(self, problem: Problem) -> None:
         model: Any = problem.covariance
@@ -44,25 +39,20 @@ class PanelSolver(ExactSolver):
         )
         absent = np.ones(shape, bool)
         absent[self._cells] = False
-        self._missing: Cells = np.nonzero(absent)  # type: ignore[assignment]
+        self._missing: Any = np.nonzero(absent)
         super().__init__(problem, np.full(len(problem.points), max(model.sill, TINY_VARIANCE)))
 
     def _factor(self, jitter: float) -> float:
         model, scale = self._model, self._scale[0]
         try:
-            self._inverse = KroneckerInverse(
+            self._inverse = PanelInverse(
                 model.space.between(self._sites, self._sites),
                 *self._temporal(self._times),
                 noise=self.problem.noise[0] + jitter * scale,
+                missing=self._missing,
             )
         except np.linalg.LinAlgError:
             return 0.0
-        if len(self._missing[0]):
-            matrix = self._inverse.block(self._missing, self._missing)
-            lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-            if failed:
-                return 0.0
-            self._whitener = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0]
         return self._inverse.pivot / scale
 
     def _temporal(self, times: Floats) -> tuple[Floats, Floats]:
@@ -70,10 +60,6 @@ class PanelSolver(ExactSolver):
         k1, k2, k3 = self._model.weights
         covariance = self._model.time.covariance(times[:, None] - self._times)
         return k1 * covariance + k2, k3 * covariance
-
-    def _whiten(self, columns: Floats) -> Floats:
-        """A matrix whose cross-product is `columns' inv(K_mm) columns`."""
-        return blas.dtrmm(1.0, self._whitener, columns.T, side=1, lower=1, trans_a=1).T
 
     def _spread(self, columns: Floats) -> Floats:
         """Columns of observations as panels, zero where missing."""
@@ -83,13 +69,7 @@ class PanelSolver(ExactSolver):
 
     def solve(self, columns: Floats) -> Floats:
         """The inverse of the observations' covariance, noise included, times `columns`."""
-        panels = self._spread(columns)
-        solved = self._inverse.times(panels)
-        if len(self._missing[0]):
-            excess = self._whiten(solved[:, *self._missing].T)
-            panels[:, *self._missing] = -excess.T @ self._whitener
-            solved = self._inverse.times(panels)
-        return solved[:, *self._cells].T
+        return self._inverse.times(self._spread(columns))[:, *self._cells].T
 
     def _explain(
         self, targets: Points, columns: Floats, with_variance: bool
@@ -113,29 +93,8 @@ class PanelSolver(ExactSolver):
                 rows = site[at] - first
                 explained[at] = spatial[rows] @ (panels @ product).T + totals @ added
                 if with_variance:
-                    variance[at] -= self._reduction(rotated[rows], product, added)
+                    variance[at] -= self._inverse.quadratic(rotated[rows], product, added)
         return explained, variance
 
-    def _reduction(self, rotated: Floats, product: Floats, added: Floats) -> Floats:
-        """`c' K c` for targets at one time, less what the missing cells would have told."""
-        reduction = self._inverse.quadratic(rotated, product, added)
-        if not len(self._missing[0]):
-            return reduction
-        slope, offset = self._inverse.at_cells(self._missing, product, added)
-        if len(rotated) <= len(self._sites):
-            lost = self._whiten(slope(rotated.T) + offset[:, None])
-            return reduction - np.einsum("ij,ij->j", lost, lost)
-        # For many targets it is cheaper to form the quadratic in their spatial covariances.
-        whitened = self._whiten(np.column_stack([slope(np.eye(len(self._sites))), offset]))
-        extended = np.column_stack([rotated, np.ones(len(rotated))])
-        return reduction - np.einsum("ij,ij->i", extended @ (whitened.T @ whitened), extended)
-
     def _precision(self, members: Integers) -> Floats:
-        count, size = members.shape
-        cells = self._cells[0][members.ravel()], self._cells[1][members.ravel()]
-        blocks = self._inverse.block(cells, cells).reshape(count, size, count, size)
-        blocks = np.einsum("gigj->gij", blocks)
-        if not len(self._missing[0]):
-            return blocks
-        lost = self._whiten(self._inverse.block(cells, self._missing).T).T.reshape(count, size, -1)
-        return blocks - lost @ lost.swapaxes(1, 2)
+        return self._inverse.blocks((self._cells[0][members], self._cells[1][members]))

@@ -7,7 +7,7 @@ routine is called through scipy's Cython interface.
 import ctypes
 
 import numpy as np
-from scipy.linalg import cython_blas
+from scipy.linalg import cython_blas, lapack
 
 from krigflow.arrays import Floats
 
@@ -16,6 +16,11 @@ _name = ctypes.PYFUNCTYPE(_text, _object)(("PyCapsule_GetName", ctypes.pythonapi
 _pointer = ctypes.PYFUNCTYPE(_address, _object, _text)(("PyCapsule_GetPointer", ctypes.pythonapi))
 _capsule = cython_blas.__pyx_capi__["dtrmm"]
 _dtrmm = ctypes.CFUNCTYPE(None, *[_address] * 11)(_pointer(_capsule, _name(_capsule)))
+
+
+def invert_lower(lower: Floats) -> Floats:
+    """The inverse of a lower triangle, laid out as `times_lower` wants it."""
+    return lapack.dtrtri(lower, lower=True)[0] if lower.size else lower
 
 
 def times_lower(lower: Floats, rows: Floats) -> Floats:

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 import rasterio
-from imagery_support import FOREST, read_raster
+from imagery_support import FOREST, forest, read_raster, write_raster
 from support import krigflow, run_study, write_study
 
 from krigflow.io.csvfiles import read_csv
@@ -100,3 +100,36 @@ def test_adding_a_scene_reruns_no_other_scene(run):
     assert jobs == {
         f"{verb}_scene": "1" for verb in ("calibrate", "register", "normalize", "index")
     }
+
+
+def test_a_plain_image_control_points_invariant_pixels_a_mask_and_own_sites(tmp_path):
+    truth = forest()
+    write_raster(tmp_path / "in" / "20200101.tif", truth)
+    write_raster(
+        tmp_path / "in" / "20200102.tif", np.rot90(truth / 1.5 + 0.02, 1, (1, 2)), None, None
+    )
+    write_raster(tmp_path / "mask.tif", (np.indices((100, 100))[1] < 50).astype("uint8"))
+    corners = "".join(f"2020-01-02,{r},{100 - c},{c},{r}\n" for c in (5, 95) for r in (5, 95))
+    (tmp_path / "points.csv").write_text(
+        f"date,column,row,reference_column,reference_row\n{corners}"
+    )
+    (tmp_path / "sites.csv").write_text("x;y\n500105,0;4999795,0\n500905,0;4999795,0\n")
+    study = {
+        "name": "plain",
+        "data": {"scenes": "in/*.tif", "bands": {"red": 1, "nir": 2}, "mask": "mask.tif"},
+        "index": {"name": "albedo", "weights": {"red": 0.5, "nir": 0.25}},
+        "register": {"method": "control_points", "control_points": "points.csv"},
+        "normalize": "invariant",
+        "sample": {"method": "points", "points": "sites.csv"},
+    }
+    results = run_study(tmp_path, study, only=TARGETS)
+    expected = 0.5 * truth[0] + 0.25 * truth[1]
+    expected[:, 50:] = np.nan
+    (index,) = read_raster(results / "scenes" / "index" / "2020-01-02.tif")
+    np.testing.assert_allclose(index, expected, atol=1e-5)
+    assert list(read_csv(results / "normalization.csv")["gain"]) == pytest.approx(
+        [1, 1, 1.5, 1.5], 1e-4
+    )
+    assert list(read_csv(results / "observations.csv")["value"]) == pytest.approx(
+        [expected[20, 10]] * 2, 1e-4
+    )

@@ -95,7 +95,7 @@ def _registration(results: Results, table: pd.DataFrame) -> Section:
     shifts.plot(dates, table["shift_x"], "o", markersize=4, label="east")
     shifts.plot(dates, table["shift_y"], "^", markersize=4, label="north")
     shifts.set(title="Where each scene lay", ylabel="shift (pixels)")
-    shifts.legend(ncols=2)
+    shifts.legend(ncols=2, frameon=True)
     errors.plot(dates, table["rmse"], "o", markersize=4, color=COLOURS[2], clip_on=False)
     errors.set(title="Scatter of the points about the fit", ylabel="RMSE (pixels)", ylim=(0, None))
     for date in dates[failed]:
@@ -150,7 +150,7 @@ def _normalization(results: Results, table: pd.DataFrame) -> Section:
         _date_axis(panel)
     for panel in axes[len(bands) :]:
         panel.set_visible(False)
-    axes[0].legend(ncols=2)
+    axes[0].legend(ncols=2, frameon=True)
     way = "its mean and SD, which also removes real scene-wide change such as the season"
     if results.study.normalize.method == "invariant":
         way = "a line through the pixels that IR-MAD found unchanged"

@@ -11,9 +11,7 @@ from krigflow.study.targets import read_target_points, warn_if_far
 with job() as snakemake:
     dataset, params = load_dataset(snakemake.input), snakemake.params
     dates = dataset.dates if params.dates == "observed" else params.dates
-    targets = read_target_points(
-        params.targets, params.names, params.dialect, dataset.frame, dates, params.covariates
-    )
-    warn_if_far(targets, dataset.table, dataset.frame, params.targets)
+    targets = read_target_points(frame=dataset.frame, dates=dates, **params.reading)
+    warn_if_far(targets, dataset.table, dataset.frame, params.reading["path"])
     predictor = dataset.predictor(read_model(snakemake.input.model), Search(**params.search))
     write_csv(predict_table(predictor, dataset, targets), snakemake.output.table)

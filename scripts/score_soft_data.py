@@ -1,6 +1,7 @@
 """Score Bayesian maximum entropy against dropping the soft data and against midpoints."""
 
 from krigflow.io.csvfiles import write_csv
+from krigflow.io.records import read_json
 from krigflow.kriging.interface import Search
 from krigflow.study.dataset import load_dataset
 from krigflow.study.job import job
@@ -9,7 +10,9 @@ from krigflow.study.soft_comparison import compare_treatments, read_truth, treat
 
 with job() as snakemake:
     dataset, params = load_dataset(snakemake.input), snakemake.params
-    trial = trial_of(snakemake.input.model, dataset, Search(**params.search), params.seed)
+    trial = trial_of(
+        read_json(snakemake.input.model), dataset, Search(**params.search), params.seed
+    )
     held_out = compare_treatments(trial, read_truth(dataset.table, params.data, params.truth))
     write_csv(held_out, snakemake.output.held_out)
     write_csv(treatment_scores(held_out), snakemake.output.scores)

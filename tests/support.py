@@ -1,10 +1,12 @@
 """Running small studies through the real command."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -55,3 +57,34 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_multi_representer(Path, lambda dumper, path: dumper.represent_str(str(path)))
+
+
+def stamps(folder):
+    """When each file under a folder was last written."""
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): path.stat().st_mtime_ns for path in files}
+
+
+def small_study(name="small"):
+    """A quick study of a tiled map, with a given model."""
+    structure = {"model": "spherical", "partial_sill": 1.4e5, "range": 900}
+    return {
+        "name": name,
+        "data": {
+            "table": DATA / "meuse" / "meuse.csv",
+            "columns": {"value": "zinc"},
+            "crs": "local",
+        },
+        "model": {"covariance": {"structures": [structure], "nugget": 2e4}},
+        "kriging": {"tile": 32},
+        "predict": {"grid": {"resolution": 100}},
+    }
+
+
+def require_namespaces(*programs):
+    """Skip unless this user may make mount and network namespaces, and has these programs."""
+    for program in ("unshare", *programs):
+        if not shutil.which(program):
+            pytest.skip(f"{program} is not installed")
+    if subprocess.run(["unshare", "-n", "-u", "-m", "true"], capture_output=True).returncode:
+        pytest.skip("making namespaces needs root")

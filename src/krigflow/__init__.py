@@ -11,15 +11,28 @@ if TYPE_CHECKING:
     from krigflow.api import Model, empirical_variogram, fit, load, scores
     from krigflow.errors import KrigflowError, KrigflowWarning
     from krigflow.models.gstat import from_gstat, to_gstat
-    from krigflow.models.spacetime import Metric, ProductSum, Separable, Sum, SumMetric
+    from krigflow.models.nonseparable import CressieHuang, Gneiting
+    from krigflow.models.spacetime import (
+        Metric,
+        ProductSum,
+        ProductSumTerms,
+        Separable,
+        Sum,
+        SumMetric,
+    )
     from krigflow.models.spatial import Structure, Variogram
+    from krigflow.study.bundle import SNAKEFILE
 
 __all__ = [
+    "SNAKEFILE",
+    "CressieHuang",
+    "Gneiting",
     "KrigflowError",
     "KrigflowWarning",
     "Metric",
     "Model",
     "ProductSum",
+    "ProductSumTerms",
     "Separable",
     "Structure",
     "Sum",
@@ -32,7 +45,15 @@ __all__ = [
     "scores",
     "to_gstat",
 ]
-_HOMES = ("errors", "models.spatial", "models.spacetime", "models.gstat", "api")
+_HOMES = (
+    "errors",
+    "study.bundle",
+    "models.spatial",
+    "models.spacetime",
+    "models.nonseparable",
+    "models.gstat",
+    "api",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from krigflow.errors import KrigflowError
-from krigflow.study.bundle import BUNDLE, copy_example, examples
+from krigflow.study.bundle import BUNDLE, SNAKEFILE, copy_example, examples
 from krigflow.study.job import FAILURE_SUFFIX, explain
 
 DEFAULT_STUDY = "study.yaml"
@@ -147,7 +147,7 @@ def _snakemake(file: Path, options: list[str]) -> list[str]:
         bundled = BUNDLE / "workflow" / "profiles" / options[at]
         if not os.path.exists(options[at]) and bundled.is_dir():
             options[at] = str(bundled)
-    defaults = ["--rerun-incomplete", "--snakefile", str(BUNDLE / "workflow" / "Snakefile")]
+    defaults = ["--rerun-incomplete", "--snakefile", SNAKEFILE]
     if not any(
         option.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for option in options
     ):

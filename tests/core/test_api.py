@@ -14,13 +14,21 @@ SPHERICAL = kf.Variogram([kf.Structure("spherical", partial_sill=0.6, range=900)
 
 @pytest.fixture(scope="module")
 def meuse():
-    return pd.read_csv(DATA / "meuse" / "meuse.csv")
+    return pd.read_csv(DATA / "meuse" / "meuse.csv").assign(landuse="Ah")
 
 
 def test_the_public_names_are_a_promise():
     assert sorted(dir(kf)) == [
         *("CressieHuang", "Gneiting", "KrigflowError", "KrigflowWarning", "Metric", "Model"),
-        *("ProductSum", "ProductSumTerms", "Separable", "Structure", "Sum", "SumMetric"),
+        *(
+            "ProductSum",
+            "ProductSumTerms",
+            "SNAKEFILE",
+            "Separable",
+            "Structure",
+            "Sum",
+            "SumMetric",
+        ),
         *("Variogram", "empirical_variogram", "fit", "from_gstat", "load", "scores", "to_gstat"),
     ]
     assert all(getattr(kf, name).__doc__ for name in kf.__all__)

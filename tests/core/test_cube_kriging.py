@@ -87,8 +87,9 @@ def test_each_pixel_is_dense_kriging_from_its_neighbours(cloudy, model, lag, blo
     weights, used = predictor.solver.weights(targets)
     rows, columns, _ = GRID.locate(used.x, used.y)
     values = data.cube.at(rows, columns)[np.arange(len(used)), np.searchsorted(TIMES, used.t)]
+    values = values.astype(float)
     for number, row in enumerate(weights.toarray()):
-        known = Observations(used, values.astype(float)).take(row != 0)
+        known = Observations(used, values).take(row != 0)
         exact = model.condition(known, replace(search, solver="dense")).predict(
             targets.take([number])
         )

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from krigflow.study.covariates import covariate_files
-from krigflow.study.plan import grid_options, plan_study
+from krigflow.study.plan import grid_options, plan_study, point_options
 
 FROM_SCENES = STUDY.kind == "scenes"
 PLAN = checked(plan_study, STUDY, *((SCENE_DATES, SCENE_GRID) if FROM_SCENES else ()))

@@ -75,11 +75,8 @@ if STUDY.predict.points:
         output:
             table=result("prediction/points.csv"),
         params:
-            targets=STUDY.predict.points,
-            names=STUDY.data.columns.plain("x", "y", "time"),
-            dialect=STUDY.data.table_options,
-            dates=STUDY.predict.dates or [],
-            covariates=STUDY.data.covariate_names,
+            reading=point_options(STUDY),
+            dates=STUDY.predict.dates,
             search=SEARCH,
             code=code("krige_points"),
         log:

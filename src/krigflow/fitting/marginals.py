@@ -71,11 +71,13 @@ def fit_product_sum(
         warn_of(space.statistics, f"{family} variogram (space)")
     time = _fit_time(residuals, time_family, period, fit, lags, space.model)
     parts = _without_noise(space.model), _without_noise(time.model)
-    if sill is None:
+    if sill is not None:
+        model = ProductSum.from_sill(*parts, sill)
+    elif np.ptp(residuals.points.times):
         surface = space_time_surface(residuals, cutoff=lags.get("cutoff"))
         model = ProductSum(*parts, fit_k(*parts, surface, measurement_error))
     else:
-        model = ProductSum.from_sill(*parts, sill)
+        model = ProductSum(*parts, (1 - K_MARGIN) / max(part.sill for part in parts))
     statistics = {"k": model.k, "k_share_of_limit": model.k / model.k_limit, "sill": model.sill}
     return Fit(
         replace(plain, covariance=replace(model, measurement_error=measurement_error)),

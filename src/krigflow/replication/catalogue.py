@@ -34,7 +34,7 @@ PUBLICATIONS = (
         "rainfall in space and time",
         "Stand-in data: 152 Colorado gauges over 31 years replace those of western São Paulo.",
         (
-            "Every model is valid by construction; the thesis' temporal ones go negative near zero.",
+            "Every model is valid by construction; the thesis' temporal ones can be negative.",
             "k has units, so it is judged as a share of its limit, not called negligible.",
             "Models are ranked by their errors at left-out gauges, and state calibrated variances.",
             "Bayesian maximum entropy, which the thesis only describes, is applied in soft-data.",

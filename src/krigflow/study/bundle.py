@@ -11,6 +11,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 # A wheel carries them inside the package; a checkout has them at its root.
 BUNDLE = _PACKAGE / "bundle" if (_PACKAGE / "bundle").is_dir() else _PACKAGE.parents[1]
+SNAKEFILE = str(BUNDLE / "workflow" / "Snakefile")
 
 _DATA_FOLDER = re.compile(r"\.\./data/([\w-]+)/")
 

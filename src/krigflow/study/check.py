@@ -7,6 +7,7 @@ from krigflow.errors import KrigflowError, KrigflowWarning
 from krigflow.settings.study import Study
 from krigflow.study.covariates import check_covariates
 from krigflow.study.downloads import readable
+from krigflow.study.plan import grid_options, point_options
 
 
 def describe_study(study: Study) -> list[str]:
@@ -24,8 +25,34 @@ def describe_study(study: Study) -> list[str]:
             lines += check_table(study)
         lines += check_covariates(study)
         _require_files(study)
+        if study.kind != "scenes":
+            lines += _describe_targets(study)
     doubts = (f"Warning: {w.message}" for w in caught if w.category is KrigflowWarning)
     return [*lines, *dict.fromkeys(doubts)]
+
+
+def _describe_targets(study: Study) -> list[str]:
+    options, lines = grid_options(study), []
+    if not (study.predict.points or any(options.values())):
+        return lines
+    from krigflow.study.tables import study_observations
+    from krigflow.study.targets import plan_grid, read_target_points
+
+    table, frame = study_observations(study)
+    if study.predict.points:
+        dates = study.predict.dates
+        dates = sorted(set(table["time"])) if dates == "observed" else dates
+        given = point_options(study) | {"path": readable(study, study.predict.points)}
+        lines.append(
+            f"{len(read_target_points(frame=frame, dates=dates, **given)):,} target points."
+        )
+    if any(options.values()):
+        files = {k: readable(study, options[k]) for k in ("outline", "template") if options.get(k)}
+        grid = plan_grid(table, frame, **options | files).grid
+        lines.append(
+            f"Maps of {grid.width:,} x {grid.height:,} pixels of size {grid.pixel_width:g}."
+        )
+    return lines
 
 
 def _require_files(study: Study) -> None:

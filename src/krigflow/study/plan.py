@@ -78,6 +78,16 @@ def grid_options(study: Study) -> dict[str, Any]:
     return given | {"outline": given.get("outline") or study.data.outline}
 
 
+def point_options(study: Study) -> dict[str, Any]:
+    """The keywords of `read_target_points` that the study alone decides."""
+    return {
+        "path": study.predict.points,
+        "names": study.data.columns.plain("x", "y", "time"),
+        "dialect": study.data.table_options,
+        "covariates": study.data.covariate_names,
+    }
+
+
 def study_candidates(study: Study) -> list[Candidate]:
     """The models that a study fits and compares, or the one that it gives."""
     model = study.model

@@ -1,6 +1,7 @@
 """Where a study predicts: the grid of its maps, and its table of points."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -78,9 +79,18 @@ def plan_grid(
     map_crs = grid.crs if grid else _map_crs(frame.plane, resolution, max(np.ptp(x), np.ptp(y)))
     geometry = None
     if outline:
-        from krigflow.io.outlines import read_outline
+        from krigflow.io.outlines import check_against_outline, read_outline
 
-        geometry = _converted(read_outline(outline, crs), crs, map_crs)
+        geometry = read_outline(outline, crs)
+        check_against_outline(x, y, geometry, outline)
+        geometry = _converted(geometry, crs, map_crs)
+    if (
+        grid is None
+        and is_geographic(map_crs)
+        and not (bounds or outline)
+        and np.ptp(x % 360) < np.ptp(x) - 1
+    ):
+        x = x % 360  # across 180 degrees
     data = _box(*convert(x, y, crs, map_crs))
     if grid is None:
         box = geometry.bounds if geometry else data
@@ -88,15 +98,12 @@ def plan_grid(
             edges = np.meshgrid(np.linspace(*bounds[::2], 21), np.linspace(*bounds[1::2], 21))
             box = _box(*convert(edges[0].ravel(), edges[1].ravel(), crs, map_crs))
         grid = Grid.covering(map_crs, box, resolution or _round_resolution(box))
-    for source, (west, south, east, north) in (
-        (template or "predict.grid.bounds", grid.bounds),
-        (outline, geometry.bounds if geometry else data),
-    ):
-        if west > data[2] or east < data[0] or south > data[3] or north < data[1]:
-            raise KrigflowError(
-                f"{outline or source}: it does not overlap the data. Check data.crs, and that x "
-                "and y are not swapped in data.columns."
-            )
+    west, south, east, north = grid.bounds
+    if west > data[2] or east < data[0] or south > data[3] or north < data[1]:
+        warn(
+            f"{template or outline or 'predict.grid.bounds'}: the map does not overlap the data. "
+            "Check data.crs, and that x and y are not swapped in data.columns."
+        )
     return TargetGrid(grid, geometry.wkt if geometry else None, template)
 
 
@@ -144,24 +151,26 @@ def _round_resolution(box: tuple[float, float, float, float]) -> float:
 
 def read_target_points(
     path: str,
-    names: dict[str, str],
+    names: dict[str, Any],
     dialect: dict[str, Any],
     frame: Frame,
-    dates: list[str],
+    dates: Sequence[Any] | None,
     covariates: list[str],
 ) -> pd.DataFrame:
     """The user's targets as `x`, `y`, `time` and any covariates; without a time, at each date."""
     from krigflow.io.tables import read_table
 
     source = read_table(path, **dialect)
-    x, y, time = (
-        key if source.has(key) and not source.has(names[key]) else names[key]
-        for key in ("x", "y", "time")
-    )
+
+    def has(name: str | list[str]) -> bool:
+        return all(map(source.has, [name] if isinstance(name, str) else name))
+
+    wanted = {key: names[key] or key for key in ("x", "y", "time")}
+    x, y, time = (key if has(key) and not has(name) else name for key, name in wanted.items())
     table = pd.DataFrame(dict(zip("xy", source.coordinates(x, y, frame.plane.crs), strict=True)))
     for name in filter(source.has, covariates):
         table[name] = source.numbers(name)
-    if frame.time_unit and source.has(time):
+    if frame.time_unit and has(time):
         table.insert(2, "time", source.dates(time))
     elif frame.time_unit:
         if not dates or len(dates) * len(table) > MAX_TARGET_POINTS:
@@ -170,12 +179,6 @@ def read_target_points(
                 f"(for at most {MAX_TARGET_POINTS:,} targets in all)."
             )
         table = pd.concat([table.assign(time=np.datetime64(date, "s")) for date in dates])
-    place = [key for key in ("x", "y", "time") if key in table]
-    (blank,) = np.nonzero(table[place].isna().any(axis=1).to_numpy())
-    if len(blank):
-        raise KrigflowError(
-            f"{source.where(int(blank[0]))}: the target has no place or time. Fill or remove it."
-        )
     return table.reset_index(drop=True)
 
 

@@ -1,0 +1,79 @@
+"""After a kill or a full disk, the same command finishes with the same numbers."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from support import krigflow, require_namespaces, run_study, small_study, write_study
+
+from krigflow.io.rasters import read_window
+
+pytestmark = pytest.mark.workflow
+
+TARGET = "results/small/prediction/map.tif"
+COMMAND = [sys.executable, "-m", "krigflow", "run", "study.yaml", TARGET, "--cores", "1"]
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    results = run_study(
+        tmp_path_factory.mktemp("plain"), small_study(), only=["prediction/map.tif"]
+    )
+    return read_window(results / "prediction/map.tif")
+
+
+def test_killed_at_several_stages(tmp_path, undisturbed):
+    write_study(tmp_path, small_study())
+    for sign in ("observations.csv", "candidates/given/model.json", "tiles/map/*.tif"):
+        process = subprocess.Popen(COMMAND, cwd=tmp_path, start_new_session=True)
+        try:
+            while not any(tmp_path.glob(f"results/small/{sign}")):
+                assert process.poll() is None
+                time.sleep(0.01)
+            if sign == "observations.csv":
+                os.killpg(process.pid, signal.SIGSTOP)
+                assert "Another run is writing" in krigflow(tmp_path, *COMMAND[3:]).stdout
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+        assert not (tmp_path / TARGET).exists()
+    assert krigflow(tmp_path, *COMMAND[3:]).returncode == 0
+    assert np.array_equal(read_window(tmp_path / TARGET), undisturbed)
+
+
+def test_a_full_disk(tmp_path, undisturbed):
+    require_namespaces()
+    (tmp_path / "disk").mkdir()
+    write_study(tmp_path, small_study())
+    script = f"""
+        mount -t tmpfs -o size=4k tmpfs disk && cp study.yaml disk && cd disk || exit 9
+        for size in 4k 44k 100k 160k 50m; do
+            mount -o remount,size=$size "$PWD"
+            "$@" > ../$size.txt 2>&1 && break
+        done
+        cp {TARGET} ..
+    """
+    subprocess.run(["unshare", "-m", "sh", "-c", script, "sh", *COMMAND], cwd=tmp_path, check=True)
+    *failures, _ = (p.read_text() for p in sorted(tmp_path.glob("*.txt"), key=os.path.getmtime))
+    assert len(failures) >= 3
+    for printed in failures:
+        assert "The disk is full" in printed
+        assert "Traceback" not in printed
+    assert np.array_equal(read_window(tmp_path / "map.tif"), undisturbed)
+
+
+def test_a_raster_cut_short_by_the_disk_is_never_kept(tmp_path):
+    require_namespaces()
+    code = (
+        "import numpy as np\nfrom krigflow.io.rasters import Grid, create_raster\n"
+        "grid = Grid('local', 0, 0, 1, 1, 300, 300)\n"
+        "with create_raster('a.tif', grid, ['a']) as write:\n"
+        "    write(grid.whole, np.random.default_rng(0).random((300, 300)))"
+    )
+    script = 'mount -t tmpfs -o size=250k tmpfs . && cd "$PWD" && ! "$@" && ls -A'
+    command = ["unshare", "-m", "sh", "-c", script, "sh", sys.executable, "-c", code]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout == b""

@@ -116,16 +116,22 @@ def empirical_variogram(
 
 
 def _date_sums(date: Observations, lags: Lags, estimator: str, many: bool, seed: int) -> Floats:
-    if len(date) >= MANY_PIXELS and estimator in FOURIER_ESTIMATORS:
-        image = as_image(date.points, date.values)
-        if image is not None:
-            return class_sums([grid_sums(*image, lags.cutoff, estimator)], lags)
+    if sums := pixel_sums(date, lags.cutoff, estimator):
+        return class_sums([sums], lags)
     if not many:
         return class_sums(point_sums(date.points, date.values, lags.cutoff, estimator), lags)
     from krigflow.variogram.kernel import compiled_sums
 
     date = at_most(date, MAX_POINTS, seed, "The variogram")
     return compiled_sums(date.points, date.values, lags, estimator)
+
+
+def pixel_sums(date: Observations, cutoff: float, estimator: str) -> PairSums | None:
+    """The pairs of one date by FFT, if it has enough points on a grid for that to pay."""
+    if len(date) < MANY_PIXELS or estimator not in FOURIER_ESTIMATORS:
+        return None
+    image = as_image(date.points, date.values)
+    return None if image is None else grid_sums(*image, cutoff, estimator)
 
 
 def is_panel(observations: Observations) -> bool:

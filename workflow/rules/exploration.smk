@@ -1,0 +1,34 @@
+"""A first look at a table: its summary and its empirical variograms."""
+
+if not FROM_SCENES:
+    EXPLORED = {
+        name: result(f"{folder}/{name}.csv")
+        for folder, names in {
+            "exploration": ("summary", "histogram", "trend", "pair_distances"),
+            "variograms": ("omnidirectional", "directional", "cloud", "covariogram", "surface"),
+        }.items()
+        for name in names
+    }
+    PRODUCTS += EXPLORED.values()
+
+    rule explore_observations:
+        input:
+            **(DATA | {"covariates": []}),
+        output:
+            **EXPLORED,
+        params:
+            lags=STUDY.variogram.directional(),
+            seed=STUDY.seed,
+            code=code("explore_observations"),
+        log:
+            log_file("explore_observations"),
+        benchmark:
+            benchmark_file("explore_observations")
+        threads: 1
+        resources:
+            mem_mb=memory(1000, 20),
+            runtime=minutes(10, 100),
+        conda:
+            ENVIRONMENT
+        script:
+            "../../scripts/explore_observations.py"

@@ -175,6 +175,14 @@ def test_netcdf_longitudes_from_0_to_360_meet_a_raster_west_of_greenwich(tmp_pat
     np.testing.assert_allclose(bands_of(tmp_path, tmp_path)[1][0], values[1:, 0].T[::-1], atol=1e-6)
 
 
+def test_one_netcdf_cube_per_band(tmp_path):
+    for role in ("red", "nir"):
+        cube(tmp_path / f"{role}.nc", [0, 1], "days since 2020-01-01")
+    scenes = plan_scenes(study_of(tmp_path / "{band}.nc", index="ndvi")).scenes
+    layer = scenes["2020-01-02"].acquisitions[0].bands["nir"]
+    assert (layer.file, layer.step, len(scenes)) == (str(tmp_path / "nir.nc"), 1, 2)
+
+
 def test_an_uneven_netcdf_grid_is_refused(tmp_path):
     cube(tmp_path / "a.nc", [0], "days since 2020-01-01", longitudes=(10, 10.1, 10.5))
     with pytest.raises(KrigflowError, match="'XC' has no evenly spaced coordinates"):

@@ -35,6 +35,11 @@ class Offer:
         raise KrigflowError(f"{self.label} has no band '{band}'. {self.listing} Change {setting}.")
 
     @property
+    def first(self) -> Layer:
+        """The layer that is meant when a file stands for one band."""
+        return next(iter(self.layers.values()))
+
+    @property
     def listing(self) -> str:
         """The names on offer, for a message."""
         return f"It has: {', '.join(list(self.layers)[:40])}."
@@ -73,19 +78,16 @@ def choose(offer: Offer, request: Request) -> Acquisition:
     known = {**offer.recognised, **named}
     clouds = _clouds(offer, request, known)
     given = [role for role in named if role not in MASK_NAMES]
-    others = {layer for layer in offer.layers.values() if not clouds or layer != clouds.layer}
-    if len(given) == 1 or len(others) == 1:
-        known.setdefault(VALUE, named[given[0]] if len(given) == 1 else others.pop())
+    images = {layer for layer in offer.layers.values() if not clouds or layer != clouds.layer}
+    ready = {known[role] for role in ("albedo", "ndvi") if role in known}
+    for candidates in ({named[role] for role in given}, images, ready):
+        if len(candidates) == 1:
+            known.setdefault(VALUE, candidates.pop())
     # Naming one reflectance band corrects the metadata; naming more, or anything else, replaces it.
     replaces = len(given) > 1 or not set(given) <= set(REFLECTANCES)
     at_hand = [role for role in known if not replaces or role in (*given, VALUE)]
     needed = request.needs(at_hand, offer.sensor)
-    if missing := [role for role in needed if role not in known]:
-        raise KrigflowError(
-            f"{offer.label}: which band is {' and which '.join(missing)}? {offer.listing} Say so "
-            f"in data.bands, as in {{{missing[0]}: {list(offer.layers)[-1]}}}"
-            + (", or name an index to compute." if missing == [VALUE] else ".")
-        )
+    _require(offer, [role for role in needed if role not in known])
     roles = needed if VALUE in needed else {*needed, *given}
     _refuse_twins(offer, {role: known[role] for role in roles})
     stated = {key: getattr(request, key) for key in ("scale", "offset", "nodata", "crs")}
@@ -95,6 +97,20 @@ def choose(offer: Offer, request: Request) -> Acquisition:
         clouds,
         offer.sensor,
     )
+
+
+def _require(offer: Offer, missing: list[str]) -> None:
+    if missing == [VALUE]:
+        raise KrigflowError(
+            f"{offer.label}: which band holds the variable? {offer.listing} Give it as "
+            "data.bands.value, or name an index to compute, as in 'index: ndvi'."
+        )
+    if missing:
+        raise KrigflowError(
+            f"{offer.label}: which band is {' and which '.join(missing)}? {offer.listing} Give its "
+            f"number or name as data.bands.{missing[0]}. If the rasters already hold the variable, "
+            "remove 'index'."
+        )
 
 
 def _order(role: str) -> tuple[int, str]:

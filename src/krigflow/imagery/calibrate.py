@@ -53,7 +53,7 @@ def require_overlap(scene: Scene, grid: Grid) -> None:
     )
     raise KrigflowError(
         f"{scene.acquisitions[0].first.name} ({scene.date}) does not overlap the reference scene. "
-        f"{remedy}, or leave it out of the study."
+        f"{remedy}, or choose scenes of one place with data.dates or a sheet."
     )
 
 

@@ -44,7 +44,7 @@ def date_in_name(name: str) -> str | None:
 def is_imagery(path: Path) -> bool:
     """Whether a path names images, rather than a sheet that lists them."""
     known = path.suffix.lower() in (*CUBES, *RASTERS) or is_archive(path) or path.is_dir()
-    return known or (not path.exists() and bool(re.search(r"[*?]|\{band\}", str(path))))
+    return known if path.exists() else (bool(re.search(r"[*?]|\{band\}", str(path))))
 
 
 def find_offers(path: Path, band_names: Iterable[str] = ()) -> list[Offer]:
@@ -116,13 +116,10 @@ def _by_band(root: Path, pattern: str, names: list[str]) -> list[Offer]:
         for part in pattern.partition(BAND)
     )
     matcher = re.compile(f"{before}({choice}){after}", re.IGNORECASE)
-    images: dict[str, dict[str, Path]] = {}
+    images: dict[tuple[str, str], dict[str, Layer]] = {}
     for path in _matches(root, pattern.replace(BAND, "?*")):
         if match := matcher.fullmatch(path.relative_to(root).as_posix()):
-            images.setdefault(match.string.replace(match[1], BAND), {})[match[1]] = path
-    offers = []
-    for name, files in images.items():
-        first = {band: offers_in(path, _date_of(path, root))[0] for band, path in files.items()}
-        layers = {band: next(iter(offer.layers.values())) for band, offer in first.items()}
-        offers.append(Offer(next(iter(first.values())).date, str(root / name), layers))
-    return offers
+            name = match.string.replace(match[1], BAND)
+            for offer in offers_in(path, _date_of(path, root)):
+                images.setdefault((name, offer.date), {})[match[1]] = offer.first
+    return [Offer(date, str(root / name), layers) for (name, date), layers in images.items()]

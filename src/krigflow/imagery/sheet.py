@@ -76,7 +76,7 @@ def _row_offers(
     for role in filter(cells.__contains__, band_columns):
         text = str(cells[role]).removesuffix(".0")
         if "." in text or "path" not in cells:
-            files[role] = next(iter(_open(folder, text, date)[0].layers.values()))
+            files[role] = _open(folder, text, date)[0].first
         bands[role] = role if role in files else text
     if not files and "path" not in cells:
         raise KrigflowError("the path is empty. Fill it in or remove the row.")
@@ -99,8 +99,9 @@ def _add(offers: list[Offer], offer: Offer, band: str) -> None:
     if not band:
         offers.append(offer)
         return
-    layer = next(iter(offer.layers.values()))
-    own = replace(layer, **{key: offer.overrides[key] for key in NUMBERS if key in offer.overrides})
+    own = replace(
+        offer.first, **{key: offer.overrides[key] for key in NUMBERS if key in offer.overrides}
+    )
     for position, other in enumerate(offers):
         if other.date == offer.date and band not in other.layers:
             offers[position] = replace(other, layers={**other.layers, band: own})

@@ -33,10 +33,13 @@ def check_scenes(study: Study) -> list[str]:
         read_sites(readable(study, study.sample.points), grid, **data.table_options)
     crs = grid.crs.split('"')[1] if '"' in grid.crs else grid.crs
     lines = [
-        f"{Path(path).name}: {len(dates)} dates from {dates[0]} to {dates[-1]}.",
+        f"{Path(path).name}: {len(dates)} date(s) from {dates[0]} to {dates[-1]}.",
         f"Grid: {grid.width:,} x {grid.height:,} pixels of {grid.pixel_width:g} x "
         f"{grid.pixel_height:g} in {crs}, from the reference scene {plan.reference}.",
-        *(f"{len(found)} image(s) from {found[0]}: {text}." for text, found in readings.items()),
+        *(
+            f"{len(found)} image(s), first on {found[0]}: {text}."
+            for text, found in readings.items()
+        ),
         f"Registration: {study.registration.method}. Normalization: {study.normalize.method}. "
         f"Sample: {study.sample.method}.",
     ]

@@ -14,9 +14,11 @@ clusters: {}
 model:
   types: [anomaly, product_sum, kyriakidis_journel, host_omre_switzer]
   families: exponential+exponential
+kriging:
+  neighbours: 40   # for the product-sum; the other models use every gauge
 predict:
   grid: {resolution: 15000}
-  dates: [1997-07, 1997-12, 1998-01]
+  dates: 1997-07
 validation:
   isolated: 3
   seasons: {dry: [10, 11, 12, 1, 2, 3], wet: [4, 5, 6, 7, 8, 9]}

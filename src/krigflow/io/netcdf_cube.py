@@ -20,7 +20,7 @@ BLOCK = 256
 def create_cube(
     path: PathLike, grid: Grid, dates: Dates, variable: str, units: str | None
 ) -> Iterator[Callable[[slice, Window, Floats], None]]:
-    """Give `write(dates, window, values)`, where `values` is (prediction | variance, date, y, x)."""
+    """Give `write(dates, window, values)`, with `values` as (prediction | variance, date, y, x)."""
     with atomic(path) as partial, netCDF4.Dataset(partial, "w") as file:
         file.setncatts(
             {"Conventions": "CF-1.8", "title": f"Predicted {variable}", "source": "krigflow"}

@@ -31,7 +31,7 @@ def season_of(times: Floats, unit: TimeUnit, count: int) -> Integers:
 
 @dataclass(frozen=True)
 class Season(Stored):
-    """The `mean` of a season's values, the `variance` of its anomalies, and its variograms' factor."""
+    """The `mean` of a season's values, the `variance` of its anomalies, and a variogram factor."""
 
     mean: float
     variance: float
@@ -75,9 +75,9 @@ class AnomalyModel(Stored):
     def describe(self) -> str:
         """The method and its parameters in a sentence."""
         subject = f" of the {self.transform.describe()}" if self.transform else ""
-        count = len(self.seasons)
+        seasons = f"each of {len(self.seasons)} seasons" if self.seasons[1:] else "the year"
         return (
-            f"Kriging{subject} as a climatology for {'the year' if count == 1 else f'each of {count} seasons'} "
+            f"Kriging{subject} as a climatology for {seasons} "
             f"({self.climatology.describe()}; trend: {self.trend.describe()}) plus each date's "
             f"anomaly ({self.anomaly.describe()}), with an error variance that follows the date, "
             "the neighbourhood and the predicted level"
@@ -96,7 +96,7 @@ class Anomalies:
         if data.error_variance is not None:
             self._noise[panel.site, panel.time] += np.nan_to_num(data.error_variance)
         self._drift = spatial_part(model.trend).basis(panel.sites)
-        self._season = self._season_of(panel.times)
+        self.season = self._season_of(panel.times)
         self._system = cache(self._solve)
 
     def _season_of(self, times: Floats) -> Integers:
@@ -104,7 +104,7 @@ class Anomalies:
 
     def _cells(self, number: int) -> tuple[Integers, Integers]:
         """The sites and the dates of a season."""
-        dates = np.flatnonzero(self._season == number)
+        dates = np.flatnonzero(self.season == number)
         return np.flatnonzero(np.isfinite(self.panel.values[:, dates]).any(axis=1)), dates
 
     def _solve(self, number: int) -> SeasonSystem:
@@ -131,7 +131,7 @@ class Anomalies:
     def climatology(self) -> Floats:
         """Sites by seasons; NaN where a site has no value in a season."""
         table = np.full((len(self.panel.sites), len(self._model.seasons)), np.nan)
-        for number in np.unique(self._season):
+        for number in np.unique(self.season):
             table[self._cells(number)[0], number] = self._system(number).climatology
         return table
 
@@ -139,7 +139,7 @@ class Anomalies:
     def residuals(self) -> Floats:
         """Sites by dates: what the other sites leave unexplained, of equal size on every date."""
         table = np.full(self.panel.values.shape, np.nan)
-        for number in np.unique(self._season):
+        for number in np.unique(self.season):
             table[np.ix_(*self._cells(number))] = self._system(number).residuals
         return table / np.sqrt(np.nanmean(table**2, axis=0) + 1e-12)
 
@@ -174,8 +174,8 @@ class Anomalies:
 
     def _parts(self, places: Points, place: Integers, date: Integers) -> Parts:
         parts = np.empty((len(Parts._fields), len(place)))
-        for rows in members_of(self._season[date]):
-            number = self._season[date[rows[0]]]
+        for rows in members_of(self.season[date]):
+            number = self.season[date[rows[0]]]
             within = np.searchsorted(self._cells(number)[1], date[rows])
             used, position = np.unique(place[rows], return_inverse=True)
             parts[:, rows] = self._system(number).estimate(places.take(used), position, within)
@@ -204,14 +204,14 @@ class Anomalies:
         model, numbers = self._model, self._season_of(times)
         spread = np.sqrt([season.variance for season in model.seasons])
         anomalies = np.empty((len(places), len(self.panel.times)))
-        for number in np.unique(self._season):
-            anomalies[:, self._season == number] = self._system(number).anomalies(places)
+        for number in np.unique(self.season):
+            anomalies[:, self.season == number] = self._system(number).anomalies(places)
         wanted, moment = np.unique(times, return_inverse=True)
         trend = replace(model.trend, degree=0, covariates=())
         weights, unknown = _in_time(model.persistence, trend, self.panel.times, wanted)
-        carried = (anomalies / spread[self._season] @ weights.T)[place, moment]
+        carried = (anomalies / spread[self.season] @ weights.T)[place, moment]
         # The part that time would explain is itself interpolated, about as well as on a near date.
-        missed = self._parts(places, place, nearby).anomaly / spread[self._season[nearby]] ** 2
+        missed = self._parts(places, place, nearby).anomaly / spread[self.season[nearby]] ** 2
         share = unknown[moment] + np.maximum(1 - unknown[moment], 0) * np.minimum(missed, 1)
         normals = np.empty((2, len(place)))
         for rows in members_of(numbers):
@@ -227,7 +227,7 @@ class Anomalies:
     def left_out_parts(self, sites: Integers) -> Parts:
         """For each observation at one of these sites, its parts from the other sites; else NaN."""
         table = np.full((len(Parts._fields), *self.panel.values.shape), np.nan)
-        for number in np.unique(self._season):
+        for number in np.unique(self.season):
             members, dates = self._cells(number)
             chosen = np.flatnonzero(np.isin(members, sites))
             table[:, members[chosen, None], dates] = self._system(number).leave_out(chosen)
@@ -247,7 +247,7 @@ class Anomalies:
         if whole:
             parts, rows = self.left_out_parts(np.array(whole)), np.isin(site, whole)
             factor = self._model.calibration.factor(parts, self.season_means(points.times))
-            result[:, rows] = parts.mean[rows], (factor * (parts.anomaly + parts.climatology))[rows]
+            result[:, rows] = parts.mean[rows], (factor * parts.variance)[rows]
         return self._back(*result)
 
     def _back(self, mean: Floats, variance: Floats) -> Prediction:

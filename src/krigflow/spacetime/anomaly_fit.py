@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from krigflow.fitting.diagnosis import curves
 from krigflow.fitting.least_squares import fit_variogram
 from krigflow.fitting.replicated import fit_replicated, site_spacing
 from krigflow.fitting.result import Fit
+from krigflow.fitting.spatial import DIRECTIONS
 from krigflow.geometry.points import Observations, Panel, Points
 from krigflow.geometry.timeaxis import YEAR, TimeUnit, to_dates
 from krigflow.models.base import require
@@ -21,6 +22,7 @@ from krigflow.models.spatial import Structure, Variogram
 from krigflow.models.transforms import Transform, transform_for
 from krigflow.models.trend import Trend
 from krigflow.spacetime.anomaly import (
+    Anomalies,
     AnomalyModel,
     Season,
     check_network,
@@ -28,6 +30,7 @@ from krigflow.spacetime.anomaly import (
     spatial_part,
 )
 from krigflow.spacetime.calibration import Calibration
+from krigflow.spacetime.season import Parts
 from krigflow.variogram.empirical import Empirical, empirical_variogram
 from krigflow.variogram.temporal import spans_cycles, temporal_variogram
 
@@ -35,7 +38,18 @@ YEARS_FOR_SEASONS = {12: 8, 4: 3}
 """So many seasons need each calendar month in so many years."""
 FEWEST_SITES = 6
 CALIBRATION_VALUES = 80_000
+HONEST_SPREAD = 1.5
+"""The largest root mean square of the standardized errors with which a transform is adopted."""
 WHITE_NOISE = Variogram(nugget=1.0)
+
+
+class _Trial(NamedTuple):
+    """A model in space, its errors at left-out sites, and the fields behind its variograms."""
+
+    model: AnomalyModel
+    mae: float
+    spread: float
+    shown: dict[str, tuple[Observations, Variogram]]
 
 
 def fit_anomaly(
@@ -52,7 +66,7 @@ def fit_anomaly(
     """Fit both variograms by likelihood over the dates, then calibrate on left-out sites.
 
     For non-negative values the `auto` transform is the square root if that predicts left-out sites
-    with a lower mean absolute error.
+    with a lower mean absolute error, and its variances stay true on the way back.
     """
     terms = trend_from(trend, observations)
     check_network(observations, terms)
@@ -69,10 +83,16 @@ def fit_anomaly(
         _fit_space(replace(rough, transform=option), observations, family, anisotropy)
         for option in options
     ]
-    best = min(fits, key=lambda fit: fit.statistics["calibration_mae"])
-    if best is not fits[0]:
+    best = fits[0]
+    if len(fits) > 1 and fits[1].mae < best.mae and fits[1].spread < HONEST_SPREAD:
         note("The anomaly model kriges the square root, which predicts left-out sites better.")
-    return _fit_time(best, observations, time_family, period)
+        best = fits[1]
+    period = period or YEAR[observations.time_unit]
+    model, in_time = _fit_time(best.model, observations, time_family, period)
+    shown = [(_in_space(*pair), pair[1], name) for name, pair in best.shown.items()]
+    shown.append((in_time, model.persistence, "time, standardized anomalies"))
+    traces = [curves(*triple) for triple in shown if len(triple[0])]
+    return Fit(model, {"criterion": "reml"}, pd.concat(traces) if traces else None)
 
 
 def _season_count(times: Floats, unit: TimeUnit) -> int:
@@ -120,13 +140,9 @@ def _rough_model(sites: Points, count: int, trend: Trend, error: float) -> Anoma
     )
 
 
-def _split(
-    model: AnomalyModel, observations: Observations
-) -> tuple[Panel, Floats, Floats, Integers]:
+def _split(predictor: Anomalies) -> tuple[Panel, Floats, Floats, Integers]:
     """The transformed panel, its climatologies and anomalies, and the season of each date."""
-    predictor = model.condition(observations)
-    panel, count = predictor.panel, len(model.seasons)
-    season = season_of(panel.times, observations.time_unit, count)
+    panel, season, count = predictor.panel, predictor.season, predictor.climatology.shape[1]
     visits = _season_sums(np.isfinite(panel.values), season, count)
     # Deviations from a mean of n values have only (n - 1) / n of the variance.
     restore = np.sqrt(visits / np.where(visits > 1, visits - 1, np.nan))
@@ -152,40 +168,29 @@ def _seasons(values: Floats, anomalies: Floats, season: Integers) -> tuple[Seaso
 
 def _fit_space(
     rough: AnomalyModel, observations: Observations, family: str, anisotropy: str
-) -> Fit[AnomalyModel]:
+) -> _Trial:
     exact = replace(observations, error_variance=None)
-    panel, normals, anomalies, season = _split(replace(rough, measurement_error=0.0), exact)
+    panel, normals, anomalies, season = _split(
+        replace(rough, measurement_error=0.0).condition(exact)
+    )
     seasons = _seasons(panel.values, anomalies, season)
     spread = np.sqrt([s.scale for s in seasons])
     normals, anomalies = normals / spread, anomalies / spread[season]
     drift = spatial_part(rough.trend).basis(panel.sites)(panel.sites)
     climatology = fit_replicated(panel.sites, normals, family, anisotropy=anisotropy, drift=drift)
     anomaly = fit_replicated(panel.sites, anomalies, family, anisotropy=anisotropy)
-    normals -= drift @ np.array([_least_squares(drift, column) for column in normals.T]).T
-    traces = [
-        curves(empirical, variogram, name)
-        for name, variogram, table in (
-            ("climatology", climatology, normals),
-            ("anomalies", anomaly, anomalies),
-        )
-        if len(
-            empirical := empirical_variogram(
-                _observed(panel, table),
-                directions=(0, 45, 90, 135) * any(not s.isotropic for s in variogram.structures),
-            )
-        )
-    ]
     data = rough.transform.apply(observations) if rough.transform else observations
     own = 0.0 if data.error_variance is None else float(np.nan_to_num(data.error_variance).mean())
     nugget = max(anomaly.nugget - rough.measurement_error - own, 1e-4 * anomaly.nugget)
-    anomaly = replace(anomaly, nugget=nugget)
-    model = replace(rough, climatology=climatology, anomaly=anomaly, seasons=seasons)
-    model, error = _calibrated(model, observations, data.values)
-    return Fit(
-        model,
-        {"criterion": "reml", "calibration_mae": error},
-        pd.concat(traces) if traces else None,
+    model = replace(
+        rough, climatology=climatology, anomaly=replace(anomaly, nugget=nugget), seasons=seasons
     )
+    normals -= drift @ np.array([_least_squares(drift, column) for column in normals.T]).T
+    shown = {
+        "climatology": (_observed(panel, normals), climatology),
+        "anomalies": (_observed(panel, anomalies), anomaly),
+    }
+    return _Trial(*_calibrated(model, observations, data.values), shown)
 
 
 def _least_squares(drift: Floats, values: Floats) -> Floats:
@@ -195,25 +200,21 @@ def _least_squares(drift: Floats, values: Floats) -> Floats:
 
 def _calibrated(
     model: AnomalyModel, observations: Observations, transformed: Floats
-) -> tuple[AnomalyModel, float]:
-    """The model with its calibration, and its mean absolute error at the sites left out for that."""
+) -> tuple[AnomalyModel, float, float]:
+    """The calibrated model, with its absolute and standardized errors at the sites left out."""
     predictor = model.condition(observations)
-    sites = np.arange(
-        0, len(predictor.panel.sites), math.ceil(len(observations) / CALIBRATION_VALUES)
-    )
-    parts, means = (
-        predictor.left_out_parts(sites),
-        predictor.season_means(observations.points.times),
-    )
-    calibration = model.calibration.fitted(parts, means, transformed)
-    mean, variance = (
-        parts.mean,
-        calibration.factor(parts, means) * (parts.anomaly + parts.climatology),
-    )
+    stride = math.ceil(len(observations) / CALIBRATION_VALUES)
+    parts = predictor.left_out_parts(np.arange(0, len(predictor.panel.sites), stride))
+    known = np.isfinite(parts.mean)
+    parts = Parts(*np.array(parts)[:, known])
+    means = predictor.season_means(observations.points.times[known])
+    calibration = model.calibration.fitted(parts, means, transformed[known])
+    mean, variance = parts.mean, calibration.factor(parts, means) * parts.variance
     if model.transform:
-        mean = model.transform.back(mean, variance)[0]
-    error = np.maximum(mean, observations.values.min()) - observations.values
-    return replace(model, calibration=calibration), float(np.nanmean(np.abs(error)))
+        mean, variance = model.transform.back(mean, variance)
+    error = np.maximum(mean, observations.values.min()) - observations.values[known]
+    spread = np.sqrt(np.mean(error[variance > 0] ** 2 / variance[variance > 0]))
+    return replace(model, calibration=calibration), float(np.abs(error).mean()), float(spread)
 
 
 def _observed(panel: Panel, table: Floats) -> Observations:
@@ -223,38 +224,33 @@ def _observed(panel: Panel, table: Floats) -> Observations:
 
 
 def _fit_time(
-    fit: Fit[AnomalyModel], observations: Observations, family: str | None, period: float | None
-) -> Fit[AnomalyModel]:
-    model = fit.model
-    panel, _, anomalies, season = _split(model, observations)
+    model: AnomalyModel, observations: Observations, family: str | None, period: float
+) -> tuple[AnomalyModel, Empirical]:
+    predictor = model.condition(observations)
+    panel, _, anomalies, season = _split(predictor)
     anomalies /= np.sqrt([s.variance for s in model.seasons])[season]
-    period = period or YEAR[observations.time_unit]
     cyclic = len(model.seasons) < 12 and spans_cycles(panel.times, period)
     empirical = temporal_variogram(_observed(panel, anomalies))
     persistence = _persistence(empirical, family or "exponential" + "+periodic" * cyclic, period)
-    own = temporal_variogram(_observed(panel, model.condition(observations).residuals))
-    # Standardized residuals have sill 1; one distant class holds the fit to that.
-    far = Empirical(
-        np.r_[own.lag, 3 * np.ptp(panel.times)], np.r_[own.pairs, 1], np.r_[own.semivariance, 1]
-    )
-    site = _persistence(far, "exponential+exponential", period, anchored=True)
-    traces = (
-        [fit.curves, curves(empirical, persistence, "time, standardized anomalies")]
-        if len(empirical)
-        else [fit.curves]
-    )
-    model = replace(model, persistence=persistence, site_persistence=site.scaled(1 / site.sill))
-    return Fit(model, fit.statistics, pd.concat(traces, ignore_index=True))
+    own = temporal_variogram(_observed(panel, predictor.residuals))
+    # Standardized residuals have a sill of 1; one distant, heavy class holds the fit to that.
+    far = 3 * np.ptp(panel.times)
+    anchor = far, far * np.sum(own.pairs / own.lag), 1.0
+    anchored = Empirical(*map(np.append, (own.lag, own.pairs, own.semivariance), anchor))
+    site = _persistence(anchored, "exponential+exponential", period)
+    site = site.scaled(1 / site.sill)
+    return replace(model, persistence=persistence, site_persistence=site), empirical
 
 
-def _persistence(
-    empirical: Empirical, family: str, period: float, anchored: bool = False
-) -> Variogram:
+def _persistence(empirical: Empirical, family: str, period: float) -> Variogram:
     """A temporal variogram that is truest at short lags, which are those that predictions use."""
     if len(empirical) < 3 or not empirical.semivariance.any():
         return WHITE_NOISE
     weights = empirical.pairs / empirical.lag
-    if anchored:
-        weights[-1] = weights.sum()
     model = fit_variogram(empirical, family, weights=weights, period=period, quiet=True).model
     return replace(model, nugget=max(model.nugget, 1e-3 * model.sill))
+
+
+def _in_space(values: Observations, model: Variogram) -> Empirical:
+    directional = not all(structure.isotropic for structure in model.structures)
+    return empirical_variogram(values, directions=DIRECTIONS if directional else ())

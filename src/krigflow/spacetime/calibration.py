@@ -43,9 +43,8 @@ class Calibration(Stored):
         With e the squared standardized error and f the factor, it minimizes `sum log f + e / f`,
         so e / f has mean 1 whatever the errors' distribution.
         """
-        known = np.isfinite(parts.mean)
-        squares = ((parts.mean - observed) ** 2 / (parts.anomaly + parts.climatology))[known]
-        terms = np.vstack([np.ones(len(observed)), _logs(parts, season_means)])[:, known]
+        squares = (parts.mean - observed) ** 2 / parts.variance
+        terms = np.vstack([np.ones(len(observed)), _logs(parts, season_means)])
         ridge = RIDGE * np.array([0.0, 1, 1, 1])
 
         def objective(vector: Floats) -> tuple[float, Floats]:

@@ -41,6 +41,11 @@ class Parts(NamedTuple):
     date: Floats
     local: Floats
 
+    @property
+    def variance(self) -> Floats:
+        """The kriging variance."""
+        return self.anomaly + self.climatology
+
 
 class SeasonSystem:
     """`values` and their `noise` variances are sites by dates, NaN where there is no value.

@@ -145,9 +145,7 @@ def _mapped_years(
         whole = [len(line.between(f"{year:04}-01-01", f"{year:04}-12-31")) for year in usable]
         usable = found[counts == whole].tolist()
         if not years and len(usable) < len(found):
-            note(
-                f"Incomplete years have no yearly map: {', '.join(map(str, found[counts < whole]))}."
-            )
+            note(f"Incomplete years have no map: {', '.join(map(str, found[counts < whole]))}.")
     lacking = sorted(set(years or ()) - set(usable))
     if lacking or not usable:
         raise KrigflowError(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import rasterio
 
+from krigflow.io.csvfiles import read_csv
 from krigflow.report.blocks import Block, Figure, Section
 from krigflow.report.maps import colour_limits, draw_raster, load_raster
 from krigflow.report.plots import COLOURS, distance_scale, new_figure
@@ -63,7 +64,7 @@ def _structure(results: Results) -> list[Block]:
     for plot in axes:
         if not plot.has_data():
             plot.remove()
-    caption = "Computed from the values as observed, with no trend removed. The tables are in variograms/."
+    caption = "From the values as observed, with no trend removed. The tables are in variograms/."
     return [Figure("space-and-time", figure, caption), *_verdict(separable)]
 
 
@@ -125,7 +126,7 @@ def _verdict(cells: pd.DataFrame) -> list[Block]:
     interaction, error, rejected = cells[["interaction", "standard_error", "rejected"]].iloc[0]
     text = (
         "In a separable field, the correlation across both a distance and a time lag is the "
-        f"product of the two apart. Here it differs from that product by {interaction:+.3f} on average"
+        f"product of the two apart. Here it differs from that by {interaction:+.3f} on average"
     )
     if np.isnan(error):
         return [f"{text}. The record is too short to say whether that is more than chance."]
@@ -154,13 +155,13 @@ def _yearly(results: Results) -> list[Block]:
     )
     for unused in axes[len(years) :]:
         unused.remove()
-    caption = f"The {statistic} of each year's predictions. Every year is a band of prediction/yearly.tif."
+    caption = (
+        f"The {statistic} of each year's predictions. Each is a band of prediction/yearly.tif."
+    )
     return [Figure("yearly-maps", figure, caption)]
 
 
 def _named(results: Results, file: str) -> list[tuple[Any, pd.DataFrame]]:
-    from krigflow.io.csvfiles import read_csv
-
     return list(read_csv(results.folder / file, ["name"]).groupby("name", sort=False))[:MOST_PANELS]
 
 
@@ -206,6 +207,4 @@ def _filled(results: Results) -> list[Block]:
 
 
 def _cube(results: Results) -> list[Block]:
-    return [
-        "prediction/cube.nc holds the prediction and its error variance for every date, as CF NetCDF."
-    ]
+    return ["prediction/cube.nc holds prediction and error variance on every date, as CF NetCDF."]

@@ -9,6 +9,8 @@ data:
   non_negative: true
 model:
   transform: log
+  families: exponential  # half the values are intervals, too few for a richer model
+  anisotropy: none
 predict:
   grid:
     resolution: 40

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Iterable
-from contextlib import nullcontext
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
@@ -138,12 +137,15 @@ def _read(
         return pd.concat(every, ignore_index=True), asdict(layer)
     settings = _table_of(source, data, crs)
     try:
-        with quietly() if source.column else nullcontext():
-            table, frame = observations_of(select_records(settings), settings)
+        selection = select_records(settings)
+        with quietly():  # its notes would describe a plane that the study does not use
+            table, frame = observations_of(selection, settings)
     except KrigflowError as error:
         key = f"the covariate's {'column' if source.column else 'columns'}"
         message = re.sub(r"data\.columns(\.\w+)?", key, str(error))
         raise KrigflowError(f"The covariate '{source.name}': {message}") from None
+    if repeats := int(selection.cells["value"].notna().sum() - table["value"].notna().sum()):
+        note(f"{repeats:,} values of '{source.name}' repeat a place and time, and were merged.")
     table = table.loc[
         table["value"].notna(), [k for k in ("x", "y", "time", "value") if k in table]
     ]

@@ -120,6 +120,7 @@ def _variograms(results: Results) -> list[Block]:
         for plot, (title, rows) in zip(row, curves.groupby("panel", sort=False), strict=False):
             title = str(title).removesuffix(", standardized")
             draw_curves(plot, rows, results.frame, title.replace("primary", results.study.variable))
+            plot.set_ylim(top=1.08 * rows[["empirical", "fitted"]].max(axis=None))
         own = cross[(cross["covariate"] == name) & (cross["kind"] != "pseudo_cross_variogram")]
         divisor, unit = distance_scale(results.frame.plane.unit, own["lag"].max())
         for kind, rows in own.groupby("kind"):
@@ -132,7 +133,8 @@ def _variograms(results: Results) -> list[Block]:
         "For each covariate, in standardized units: the primary's variogram, the "
         "pseudo-cross-variogram and the covariate's variogram with their joint model; then the "
         "cross-covariogram and, where sites coincide, the cross-variogram. A "
-        "pseudo-cross-variogram that falls with distance shows a negative correlation."
+        "pseudo-cross-variogram that falls with distance shows a negative correlation. A "
+        "likelihood fit, the default, follows close pairs and need not pass through the dots."
     )
     return [Figure("cross_variograms", figure, caption)]
 

@@ -25,9 +25,10 @@ def sections(results: Results) -> list[Section]:
     intervals, hard = int(table["value"].isna().sum()), len(hard_rows(table))
     if hard == len(table):
         return []
+    counts = {"intervals": intervals, "means with an SD": len(table) - hard - intervals}
+    kinds = " and ".join(f"{count:,} are {kind}" for kind, count in counts.items() if count)
     blocks: list[Block] = [
-        f"Of {len(table):,} observations, {intervals:,} are intervals and "
-        f"{len(table) - hard - intervals:,} are a mean with a standard deviation. The prediction "
+        f"Of {len(table):,} observations, {kinds}. The prediction "
         "is the posterior mean. The other scores in this report cover only the exact values, and "
         "where those are the high ones, they flatter methods that ignore the rest."
     ]

@@ -15,37 +15,40 @@ if TYPE_CHECKING:
 
 PURE_NUGGET_SHARE = 0.03
 TRACE_POINTS = 60
+ADVICE = {
+    "range is at its upper bound": ": the variogram does not level off within the data. That does "
+    "little harm to predictions among the observations, but its sill and range mean little; a "
+    "trend or the power model may describe it better",
+    "range is at its lower bound": ": that structure acts as a nugget",
+}
+
+Statistics = dict[str, float | str | bool]
 
 
-def diagnose(layout: Layout, vector: Floats) -> dict[str, float | str | bool]:
-    """The statistics that every fit has: `parameters`, `at_bound`, and its `doubts` in words."""
-    hits = layout.bounds_hit(vector)
-    found = doubts(layout.model(vector), hits, layout.shortest)
+def diagnose(layout: Layout, vector: Floats, no_evidence: bool = False) -> Statistics:
+    """What every fit reports: `parameters`, `at_bound`, and in `doubts` why it may mislead.
+
+    `no_evidence` says that the model explains the data hardly better than a nugget alone.
+    """
+    model, hits = layout.model(vector), layout.bounds_hit(vector)
+    lags = np.linspace(layout.shortest, layout.longest, TRACE_POINTS)
+    gamma = np.array([model.semivariance(lags, 0.0), model.semivariance(0.0, lags)])
+    if gamma.max() + model.measurement_error == 0:
+        found = ["all values are equal, so there is no variation to model"]
+    elif no_evidence or np.ptp(gamma) <= PURE_NUGGET_SHARE * gamma.max():
+        found = [
+            "the data show a pure nugget or little more: neighbours are hardly more alike than "
+            "distant values, so predictions stay near the mean"
+        ]
+    else:
+        found = [hit + ADVICE.get(hit.split(" ", 2)[2], "") for hit in hits]
     return {"parameters": len(vector), "at_bound": bool(hits), "doubts": ". Also, ".join(found)}
 
 
-def warn_of(statistics: dict[str, float | str | bool], subject: str) -> None:
+def warn_of(statistics: Statistics, subject: str) -> None:
     """Raise the `doubts` among a fit's statistics, and take them out."""
     if found := statistics.pop("doubts"):
         warn(f"In the {subject}, {found}.")
-
-
-def doubts(model: Variogram, bounds_hit: list[str], shortest: float) -> list[str]:
-    """Why the model may mislead, in plain language. `shortest` is the shortest lag observed."""
-    if model.sill + model.measurement_error == 0:
-        return ["all values are equal, so there is no variation to model"]
-    correlated = max(float(model.covariance(shortest, 0.0)), float(model.covariance(0.0, shortest)))
-    if model.bounded and correlated <= PURE_NUGGET_SHARE * model.sill:
-        return [
-            "it is a pure nugget: neighbours are no more alike than distant values, so "
-            "predictions stay near the mean"
-        ]
-    advice = {
-        "range is at its upper bound": ": the variogram does not level off, so its sill and range "
-        "mean little by themselves; a trend or the power model may suit better",
-        "range is at its lower bound": ": that structure acts as a nugget",
-    }
-    return [hit + advice.get(hit.split(" ", 2)[2], "") for hit in bounds_hit]
 
 
 def curves(empirical: Empirical, model: Variogram, panel: str = "space") -> "pd.DataFrame":

@@ -17,6 +17,7 @@ from krigflow.variogram.empirical import Empirical
 
 WEIGHTS = ("ols", "pairs", "cressie", "gls")
 POLISHED_STARTS = 3
+GLS_ITERATIONS = 8
 TINY = 1e-9
 
 
@@ -98,8 +99,11 @@ def solve(empirical: Empirical, layout: Layout, weights: str | Floats) -> tuple[
     if weights == "gls":
         from krigflow.fitting.generalized import whitening
 
-        for _ in range(2):
+        for _ in range(GLS_ITERATIONS):
+            before = problem.predicted(vector)
             vector, wsse = problem.weighted(whitening(empirical, layout.model(vector)))
+            if np.allclose(problem.predicted(vector), before, rtol=2e-3):
+                break
     return vector, wsse
 
 

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 from scipy.spatial import KDTree
 
 from krigflow.arrays import Floats
-from krigflow.errors import KrigflowError, note
-from krigflow.fitting.deviance import Deviance, Pattern
+from krigflow.errors import note
+from krigflow.fitting.deviance import Deviance, Evaluation, Pattern
 from krigflow.fitting.diagnosis import diagnose
 from krigflow.fitting.parameters import Layout
 from krigflow.fitting.result import Fit
@@ -25,6 +25,9 @@ MAX_EXACT = 500
 SCREENED_STARTS = 12
 SMALLEST_SILL, LARGEST_SILL = 1e-7, 1e4
 STEP = 1e-6
+INVALID = 1e6
+# A fall in deviance that chance seldom gives to a sill and a range.
+EVIDENCE = 4.0
 
 
 class Likelihood:
@@ -73,10 +76,11 @@ class Likelihood:
         layout = Layout(family, self.shortest, self.longest, variance, anisotropy, None, error)
         deviance = Deviance(problem, self.pattern, self.restricted)
         vector, value = _Search(deviance, layout).best()
+        gain = _Search(deviance, replace(layout, family="nugget")).best()[1] - value
         value -= 2 * jacobian * deviance.count
         parameters = len(vector) + (0 if self.restricted else deviance.terms)
         statistics = {"log_likelihood": -value / 2, "aic": value + 2 * parameters}
-        return Fit(layout.model(vector), statistics | diagnose(layout, vector))
+        return Fit(layout.model(vector), statistics | diagnose(layout, vector, gain < EVIDENCE))
 
 
 class _Search:
@@ -106,12 +110,15 @@ class _Search:
     def vector(self, logs: Floats) -> Floats:
         return np.concatenate([np.exp(logs[: self.layout.sills]), logs[self.layout.sills :]])
 
+    def evaluate(self, vector: Floats) -> Evaluation | None:
+        return self.deviance(self.covariance(vector, self.correlations(vector)), slopes=False)
+
     def objective(self, logs: Floats) -> tuple[float, Floats]:
         vector, layout = self.vector(logs), self.layout
         correlations = self.correlations(vector)
         result = self.deviance(self.covariance(vector, correlations))
         if result is None:
-            return 1e6, np.zeros(len(logs))
+            return INVALID, np.zeros(len(logs))
         sills = vector[: layout.sills] * layout.variance
         gradient = list(sills * (correlations @ result.slopes))
         for position, parameter in enumerate(layout.shapes, layout.sills):
@@ -130,41 +137,54 @@ class _Search:
         """A start with these shapes, scaled to the data in closed form, and its deviance."""
         sills, count = self.layout.sills, self.deviance.count
         vector = np.array([0.15] + [0.85 / max(sills - 1, 1)] * (sills - 1) + list(shapes))
-        result = self.deviance(self.covariance(vector, self.correlations(vector)), slopes=False)
+        result = self.evaluate(vector)
         if result is None:
             return math.inf, vector
         scale = result.squares / count
         vector[:sills] = np.log(vector[:sills] * scale)
         return result.deviance - result.squares + count * math.log(scale), vector
 
+    def polish(self, start: Floats) -> OptimizeResult:
+        low, high = self.layout.bounds
+        sills = slice(self.layout.sills)
+        low[sills], high[sills] = np.log([SMALLEST_SILL, LARGEST_SILL])
+        return minimize(
+            self.objective,
+            np.clip(start, low, high),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.column_stack([low, high]),
+            options={"ftol": 1e-8, "gtol": 1e-5, "maxfun": 100, "maxcor": 20},
+        )
+
+    def turned(self, logs: Floats) -> Floats:
+        """The best of all zonal azimuths, in which the likelihood has many narrow peaks."""
+
+        def deviance(turn: Floats) -> float:
+            result = self.evaluate(self.vector(turn))
+            return result.deviance if result else math.inf
+
+        return min((np.append(logs[:-1], math.radians(a)) for a in range(0, 180, 2)), key=deviance)
+
     def best(self) -> tuple[Floats, float]:
-        layout = self.layout
+        layout, exact = self.layout, len(self.deviance.pattern.groups) == 1
         grid = layout.starts()
         chosen = np.random.default_rng(0).permutation(len(grid))[:SCREENED_STARTS]
         starts = sorted((self.screen(grid[index]) for index in chosen), key=lambda s: s[0])
-        low, high = layout.bounds
-        low[: layout.sills], high[: layout.sills] = np.log([SMALLEST_SILL, LARGEST_SILL])
-        results = [
-            minimize(
-                self.objective,
-                np.clip(start, low, high),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=np.column_stack([low, high]),
-                options={"ftol": 1e-8, "gtol": 1e-5, "maxfun": 100, "maxcor": 20},
-            )
-            for _, start in starts[: 2 if len(self.deviance.pattern.groups) == 1 else 1]
-        ]
+        results = [self.polish(start) for _, start in starts[: 2 if exact else 1]]
+        if layout.shapes and layout.shapes[-1].name == "azimuth":
+            results += [self.polish(self.turned(result.x)) for result in results]
         result = min(results, key=lambda result: round(result.fun, 6))
-        if result.fun >= 1e6:
-            raise KrigflowError(
-                f"No {layout.family} model gives a valid covariance for these observations. "
-                "Choose another in model.families, or a least-squares model.fit."
-            )
-        vector = self.vector(result.x)
-        distances = np.hypot(*self.lags)
-        nearest = np.argmin(np.where(distances > 0, distances, np.inf))
-        first_step = vector[: layout.sills] @ (1 - self.correlations(vector)[:, nearest])
-        if vector[0] < 1e-2 * first_step:
-            vector[0] = 0.0
-        return vector, (result.fun + math.log(layout.variance)) * self.deviance.count
+        require(
+            result.fun < INVALID,
+            f"No {layout.family} model gives a valid covariance for these observations. Choose "
+            "another in model.families, or a least-squares model.fit.",
+        )
+        deviance = (result.fun + math.log(layout.variance)) * self.deviance.count
+        return self.without_trace_of_nugget(self.vector(result.x)), deviance
+
+    def without_trace_of_nugget(self, vector: Floats) -> Floats:
+        """A log never reaches zero, so drop a nugget that not even the nearest pair would feel."""
+        nearest = np.argmin(np.where(self.at_zero, np.inf, np.hypot(*self.lags)))
+        rise = vector[: self.layout.sills] @ (1 - self.correlations(vector)[:, nearest])
+        return np.append(0.0, vector[1:]) if vector[0] < 1e-2 * rise else vector

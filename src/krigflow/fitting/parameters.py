@@ -102,7 +102,7 @@ class Layout:
             low, usual, high = map(math.log, family.shape)
             found.append(Parameter(term, "shape", low, high, (usual,)))
         if self._is_zonal(term):
-            azimuths = tuple(np.arange(4) * math.pi / 4)
+            azimuths = tuple(np.arange(12) * math.pi / 12)
             found.append(Parameter(term, "azimuth", -math.pi, 2 * math.pi, azimuths))
         elif self.anisotropy in ("geometric", "combined"):
             found += [Parameter(term, part, -STRETCH, STRETCH, (0.0,)) for part in ("cos", "sin")]
@@ -151,7 +151,7 @@ class Layout:
         """The parameters that ended at a bound, in words; structures without weight are skipped."""
         hits, sills = [], vector[1 : self.sills]
         for parameter, value in zip(self.shapes, vector[self.sills :], strict=True):
-            if sills[parameter.term] <= 1e-6 * vector[: self.sills].sum():
+            if sills[parameter.term] <= 1e-4 * vector[: self.sills].sum():
                 continue
             name = self.models[parameter.term]
             side = "lower" if value - parameter.low < parameter.high - value else "upper"

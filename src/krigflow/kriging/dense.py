@@ -52,7 +52,7 @@ class DenseSolver(ExactSolver):
             rows, columns = slice(start, start + _STRIP), slice(start, None)
             strip = self.problem.covariance.between(points.take(rows), points.take(columns))
             np.add(strip, self._level, out=matrix[rows, columns])
-        matrix.flat[:: len(points) + 1] += self.problem.noise + jitter * self._scale
+        matrix.flat[:: len(points) + 1] += self.problem.noise + jitter * self._scale + TINY_VARIANCE
         self._lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         return 0.0 if failed else float((np.diag(self._lower) ** 2 / self._scale).min())
 
@@ -97,7 +97,7 @@ class DenseSolver(ExactSolver):
         return rows @ rows.swapaxes(1, 2)
 
     def _unmet(self, targets: Points, cross: Floats) -> Floats:
-        terms = self.problem.averaged(self.problem.drift, targets)
+        terms = self.problem.target_terms(targets)
         return terms @ self._to_basis - cross @ self._dual[:, 1:]
 
     def weights(self, targets: Points) -> Floats:

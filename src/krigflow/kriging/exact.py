@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +11,19 @@ from krigflow.errors import KrigflowError
 from krigflow.geometry.points import Points
 from krigflow.kriging.interface import Prediction
 from krigflow.kriging.problem import Estimate, Problem, members_of
-from krigflow.kriging.stability import JITTERS, clamp_variance, report_jitter, stable
+from krigflow.kriging.stability import (
+    JITTERS,
+    clamp_variance,
+    factored,
+    report_jitter,
+    strained,
+    wild,
+)
 from krigflow.kriging.triangular import invert_lower
 from krigflow.parallel import progress
 
 _UNDETERMINED = 1e-10
+_PROBES = 1000
 
 
 class ExactSolver(ABC):
@@ -30,9 +39,11 @@ class ExactSolver(ABC):
         overdispersion = max(float(np.mean(problem.residuals**2 / scale)), 1.0)
         for jitter in JITTERS:
             pivot = self._factor(jitter)
-            misfit = self._fit_trend() / overdispersion if stable(pivot, 0.0, jitter) else np.inf
-            if stable(pivot, misfit, jitter):
-                break
+            if factored(pivot, jitter):
+                with suppress(np.linalg.LinAlgError):
+                    misfit = self._fit_trend() / overdispersion
+                    if not (strained(pivot, misfit, jitter) and self._swings()):
+                        break
         self.jitter = jitter
         report_jitter(jitter)
 
@@ -59,16 +70,24 @@ class ExactSolver(ABC):
         residuals = self.problem.residuals
         orthogonal, triangle = np.linalg.qr(self.problem.terms)
         solved = self.solve(np.column_stack([residuals, orthogonal]))
-        try:
-            whiten = np.linalg.inv(np.linalg.cholesky(orthogonal.T @ solved[:, 1:])).T
-        except np.linalg.LinAlgError:
-            return np.inf
+        whiten = np.linalg.inv(np.linalg.cholesky(orthogonal.T @ solved[:, 1:])).T
         self._to_basis = np.linalg.solve(triangle, whiten)
         spread = solved[:, 1:] @ whiten
         step = spread.T @ residuals
         self._dual = np.column_stack([solved[:, 0] - spread @ step, spread])
         self.coefficients: Floats = self.problem.rough_coefficients + self._to_basis @ step
         return float(residuals @ self._dual[:, 0]) / len(residuals)
+
+    def _swings(self) -> bool:
+        """Whether kriging is wild at fixed probes, on lines through pairs of observations."""
+        problem, random = self.problem, np.random.default_rng(0)
+        first, second = random.integers(len(problem.points), size=(2, _PROBES))
+        a, b = problem.points.take(first), problem.points.take(second)
+        share = random.uniform(-0.1, 0.5, _PROBES)
+        probes = replace(a, x=a.x + share * (b.x - a.x), y=a.y + share * (b.y - a.y))
+        kriged = self._explain(probes, self._dual[:, :1], False)[0][:, 0]
+        kriged += problem.terms[first] @ (self.coefficients - problem.rough_coefficients)
+        return bool(wild(kriged, problem.residuals.min(), problem.residuals.max()).any())
 
     @property
     def coefficient_covariance(self) -> Floats:
@@ -86,7 +105,7 @@ class ExactSolver(ABC):
     def estimate(self, targets: Points) -> Estimate:
         """The field at each target, with the Lagrange term."""
         explained, variance = self._explain(targets, self._dual, True)
-        terms = self.problem.averaged(self.problem.drift, targets)
+        terms = self.problem.target_terms(targets)
         basis = terms @ self._to_basis
         unmet = basis - explained[:, 1:]
         return Estimate(
@@ -100,7 +119,7 @@ class ExactSolver(ABC):
         spread = self._dual[:, 1:]
         trend = spread.T @ values
         explained, _ = self._explain(targets, self.solve(values) - spread @ trend, False)
-        terms = self.problem.averaged(self.problem.drift, targets)
+        terms = self.problem.target_terms(targets)
         return terms @ self._to_basis @ trend + explained
 
     def estimate_left_out(self, groups: Integers) -> Estimate:

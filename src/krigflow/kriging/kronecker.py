@@ -57,7 +57,7 @@ class PanelInverse:
         return np.column_stack([rotated, np.ones(len(spatial))])
 
     def quadratic(self, rotated: Floats, product: Floats, added: Floats) -> Floats:
-        """`c' inverse c` for targets at one time, whose c is `spatial (x) product + 1 (x) added`."""
+        """`c' inverse c` for targets at one time; c is `spatial (x) product + 1 (x) added`."""
         product, added, (count, size) = product @ self._v, added @ self._v, rotated.shape
         own = np.einsum("ij,ij,j->i", rotated, rotated, np.r_[self._d @ product**2, 0])
         if count <= size or len(product) + len(self._whitener) < size / 2:

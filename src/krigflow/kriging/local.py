@@ -18,8 +18,10 @@ from krigflow.kriging.stability import (
     LEVEL,
     TINY_VARIANCE,
     clamp_variance,
+    factored,
     report_jitter,
-    stable,
+    strained,
+    wild,
 )
 from krigflow.kriging.systems import Solved, Systems, plan, solve
 from krigflow.models.base import CACHED_VALUES, require
@@ -55,6 +57,7 @@ class LocalSolver:
         self._observed = np.zeros((len(variance) + 1, problem.terms.shape[1] + 3))
         self._observed[:-1] = np.c_[problem.terms, problem.residuals, variance, problem.noise]
         self._observed[-1, -2:] = 1.0, _IGNORED
+        self._range = float(problem.residuals.min()), float(problem.residuals.max())
         self._overdispersion = 1.0
         if problem.covariance.bounded:
             self._overdispersion = max(float(np.mean(problem.residuals**2 / variance)), 1.0)
@@ -79,7 +82,7 @@ class LocalSolver:
         problem = self.problem
         trend = np.linalg.lstsq(problem.terms, values, rcond=1e-15)[0]
         residuals = values - problem.terms @ trend
-        result = problem.averaged(problem.drift, targets) @ trend
+        result = problem.target_terms(targets) @ trend
 
         def add(block: _Block) -> None:
             columns = zip(block.solved.weights.T, block.neighbours.T, strict=True)
@@ -117,7 +120,7 @@ class LocalSolver:
             result[:, block.positions] = block.solved[:3]
 
         self._run(problem, targets, keep, groups, skipped)
-        trend = problem.averaged(problem.drift, targets) @ problem.rough_coefficients
+        trend = problem.target_terms(targets) @ problem.rough_coefficients
         result[0] += problem.mean + trend
         return Estimate(*result)
 
@@ -172,7 +175,9 @@ class LocalSolver:
                 latest = self._solve(problem, *again, jitter, with_weights)
                 for whole, part in zip(solved, latest, strict=True):
                     whole[waiting] = part
-            waiting = waiting[~stable(latest.pivot, latest.misfit / self._overdispersion, jitter)]
+            doubtful = strained(latest.pivot, latest.misfit / self._overdispersion, jitter)
+            doubtful &= wild(latest.mean, *self._range)
+            waiting = waiting[doubtful | ~factored(latest.pivot, jitter)]
             if not len(waiting):
                 break
         return solved._replace(variance=clamp_variance(solved.variance, solved.scale)), jitter
@@ -200,7 +205,7 @@ class LocalSolver:
         if not covariance.bounded:
             between, cross, variance = (a - self._origin for a in (between, cross, variance))
             reach = -np.where(neighbours < 0, 0.0, cross).min(axis=1)
-        terms = problem.averaged(problem.drift, targets)
+        terms = problem.target_terms(targets)
         wanted = np.column_stack([terms, variance, reach, 4 * LEVEL * reach])
         systems = Systems(neighbours, between, cross, self._observed, wanted, jitter)
         return Solved(*(part[:count] for part in solve(layout, systems, with_weights)))

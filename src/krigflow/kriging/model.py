@@ -10,7 +10,7 @@ from krigflow.errors import warn
 from krigflow.geometry.points import Observations, Points
 from krigflow.kriging.interface import AUTOMATIC, Prediction, Search
 from krigflow.kriging.problem import Estimate, Problem, Solver
-from krigflow.models.base import Stored
+from krigflow.models.base import Stored, require
 from krigflow.models.kinds import Covariance
 from krigflow.models.transforms import Transform
 from krigflow.models.trend import Trend
@@ -34,6 +34,7 @@ class KrigingModel(Stored):
 
     def problem(self, observations: Observations, search: Search = AUTOMATIC) -> Problem:
         """The kriging problem that these observations pose, on the transformed scale."""
+        require(len(observations) > 0, "There are no observations to krige from.")
         if self.transform:
             observations = self.transform.apply(observations)
         drift = self.trend.basis(observations.points)

@@ -76,7 +76,6 @@ class Problem:
 
     def __post_init__(self) -> None:
         points, values = self.observations.points, self.observations.values
-        require(len(values) > 0, "There are no observations to krige from.")
         finite = all(np.isfinite(a).all() for a in (points.x, points.y, points.times, values))
         require(finite, "Some observations lack a value, a coordinate or a time. Remove them.")
         require(
@@ -151,19 +150,29 @@ class Problem:
         shifted = ((w, replace(targets, x=targets.x + x, y=targets.y + y)) for x, y, w in nodes)
         return np.asarray(sum(weight * function(points) for weight, points in shifted))
 
+    def target_terms(self, targets: Points) -> Floats:
+        """The drift at each target, or its mean over the block."""
+        total = _block_nodes(self.block)[2].sum(dtype=float) if self.block else 1.0
+        return self.averaged(self.drift, targets) / total
+
     def target_variance(self, targets: Points) -> Floats:
         """The variance of the field at each target, or of its block mean, which has no nugget."""
         if self.block is None:
             return self.covariance.variance_at(targets)
         x, y, weights = _block_nodes(self.block)
         within = self.covariance.between(Points(x, y), Points(np.nextafter(x, np.inf), y))
-        return np.full(len(targets), weights @ within @ weights)
+        products = np.outer(weights, weights).astype(float)
+        # With an unknown mean only the variogram counts, so the weights' rounding must cancel.
+        excess = products.sum() - 2 * weights.sum(dtype=float) + 1 if self.terms.shape[1] else 0.0
+        sill = self.covariance.variance_at(targets)
+        return (products * within).sum() - excess * sill
 
 
 def _block_nodes(block: tuple[float, float]) -> tuple[Floats, Floats, Floats]:
     nodes, weights = np.polynomial.legendre.leggauss(_BLOCK_NODES)
     x, y = np.meshgrid(nodes * block[0] / 2, nodes * block[1] / 2)
-    return x.ravel(), y.ravel(), np.outer(weights, weights).ravel() / 4
+    # Single precision, as in gstat, so that the two agree; the rule's own error is far larger.
+    return x.ravel(), y.ravel(), (np.outer(weights, weights).ravel() / 4).astype(np.float32)
 
 
 def members_of(groups: Integers) -> list[Integers]:

@@ -2,8 +2,8 @@
 
 A system is judged by its smallest `pivot`, the share of an observation's variance that the others
 leave unexplained, and by its `misfit`, the mean square of the standardized innovations, which is
-near 1 when the model suits the data. A tiny pivot with a huge misfit means that the model must
-swing wildly to pass through the data, so noise is added until it no longer has to.
+near 1 when the model suits the data. With a small pivot and a large misfit, a smooth model may
+have to swing far outside the data to pass through them. Noise is added until it no longer does.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from krigflow.arrays import Floats, Mask
 from krigflow.errors import KrigflowError, warn
 
-JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4, 1e-3, 1e-2, 1e-1)
+JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 """The noise variances tried in turn, as shares of the sill."""
 
 LEVEL = 200.0
@@ -20,19 +20,29 @@ LEVEL = 200.0
 TINY_VARIANCE = 1e-60
 """Stands for a sill of zero, so that constant data still give a result."""
 
-_SINGULAR = 1e-12
-_SAFE = 1e-5
+_SINGULAR = 1e-11
 _ROUND_OFF = 1e-6
+_MISFIT = 2.0
+_OVERSHOOT = 0.25
 
 
-def stable(pivot: Floats | float, misfit: Floats | float, jitter: float) -> Mask:
-    """Whether systems factored with this jitter can be trusted. A failed factor has pivot 0."""
-    factored = np.greater(pivot, _SINGULAR)
-    if jitter >= _ROUND_OFF and not factored.all():
+def factored(pivot: Floats | float, jitter: float) -> Mask:
+    """Whether factors with these pivots can be used. One that failed has pivot 0."""
+    usable = np.greater(pivot, _SINGULAR)
+    if jitter >= _ROUND_OFF and not usable.all():
         raise invalid_model("its covariance matrix is not positive definite")
-    if jitter == 0:
-        return factored & (np.greater(pivot, _SAFE) | np.less(misfit, 100))
-    return factored & (np.less(misfit, 4) | (jitter == JITTERS[-1]))
+    return usable
+
+
+def strained(pivot: Floats | float, misfit: Floats | float, jitter: float) -> Mask:
+    """Whether systems could give wild values that more jitter would calm."""
+    return np.less(pivot, JITTERS[-1]) & np.greater(misfit, _MISFIT) & (jitter < JITTERS[-1])
+
+
+def wild(kriged: Floats, low: float, high: float) -> Mask:
+    """Whether kriged residuals lie well outside the range of the observed ones."""
+    margin = _OVERSHOOT * (high - low)
+    return (kriged < low - margin) | (kriged > high + margin)
 
 
 def report_jitter(jitter: float) -> None:

@@ -105,7 +105,7 @@ def test_the_study_replicates_the_thesis(results):
 
 
 @pytest.mark.workflow
-def test_the_correction_raises_the_mapped_error(results):
+def test_the_correction_raises_the_error_far_from_the_samples(results):
     before, after = (
         read_window(results / f"trend_bias/{m}.tif", band=2) for m in ("ols", "corrected")
     )

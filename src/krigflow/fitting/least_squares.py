@@ -1,7 +1,8 @@
 """Fit a variogram model to an empirical variogram, with no starting values."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.optimize import least_squares, nnls
@@ -137,30 +138,38 @@ class _Problem:
         return vector, cost * float(self.pairs.sum())
 
     def minimize(self, misfit: Callable[[Floats], Floats], root: Floats) -> tuple[Floats, float]:
+        """The vector with the least squared `misfit`, of which `root` is the linear form."""
         sills, target = self.layout.sills, root @ (self.observed - self.noise)
-        starts, costs = [], []
-        for shapes in self.layout.starts():
-            vector = np.array([0.0] * sills + list(shapes))
+        starts = np.array([[0.0] * sills + list(shapes) for shapes in self.layout.starts()])
+        costs = []
+        for vector in starts:
             design = self.design(vector)
             vector[:sills] = nnls(root @ design, target, maxiter=200)[0]
-            starts.append(vector)
             costs.append(np.sum(misfit(design @ vector[:sills] + self.noise) ** 2))
         # Rounded, so that equally good starts keep their order when the data are rescaled.
-        best = np.argsort(np.round(costs, 10), kind="stable")[:POLISHED_STARTS]
+        starts = starts[np.argsort(np.round(costs, 10), kind="stable")]
+        # A zonal azimuth has a cusp at every sampled direction, which no grid resolves.
+        zonal = any(parameter.name == "azimuth" for parameter in self.layout.shapes)
         results = [
             least_squares(
                 lambda vector: misfit(self.predicted(vector)),
-                starts[index],
+                start,
                 bounds=self.layout.bounds,
-                x_scale=np.concatenate(
-                    [np.maximum(starts[index][:sills], 1), np.ones(len(shapes))]
-                ),
+                x_scale=np.append(np.maximum(start[:sills], 1), np.ones(len(start) - sills)),
                 ftol=1e-10,
                 gtol=1e-12,
                 max_nfev=80,
             )
-            for index in best
+            for start in islice(starts if zonal else _valleys(starts, sills), POLISHED_STARTS)
         ]
         result = min(results, key=lambda result: round(result.cost, 12))
         result.x[:sills][result.x[:sills] < 1e-8] = 0.0
         return result.x, 2 * float(result.cost)
+
+
+def _valleys(ranked: Floats, sills: int) -> Iterator[Floats]:
+    """Of starts ranked best first, those that are not next to a better one on their grid."""
+    steps = np.array([np.unique(column, return_inverse=True)[1] for column in ranked.T])[sills:]
+    for rank, start in enumerate(ranked):
+        if not (np.abs(steps[:, :rank] - steps[:, [rank]]) <= 1).all(axis=0).any():
+            yield start

@@ -64,7 +64,7 @@ def best_family(comparison: pd.DataFrame) -> str:
 
 
 def true_model(detrending: Detrending) -> Variogram:
-    """The simulated truth: sill 1, nugget 0.2, exponential range a tenth of the largest distance."""
+    """The simulated truth, whose range is a tenth of the largest distance."""
     return Variogram((Structure("exponential", 0.8, float(detrending.distances.max()) / 10),), 0.2)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from krigflow.arrays import Floats, Integers
-from krigflow.errors import note, quietly, warn
+from krigflow.errors import note, quietly
 from krigflow.fitting.candidate import trend_from
 from krigflow.fitting.coregionalization import (
     Criterion,
@@ -24,7 +24,7 @@ from krigflow.fitting.coregionalization import (
     start,
     widened,
 )
-from krigflow.fitting.diagnosis import TRACE_POINTS, doubts
+from krigflow.fitting.diagnosis import TRACE_POINTS, diagnose, warn_of
 from krigflow.fitting.least_squares import layout_for
 from krigflow.fitting.result import Fit
 from krigflow.fitting.spatial import fit_spatial
@@ -82,13 +82,13 @@ def fit_cokriging(
     families = families or (NESTED_MODELS if fit.endswith("ml") else SIX_MODELS)
     best = best_solution(data, families, fit, anisotropy, noise)
     unit = best.model(noise)
-    for doubt in doubts(unit.direct(), best.bounds_hit(), best.layout.shortest):
-        warn(f"In the cokriging model with {' and '.join(names)}, {doubt}.")
+    statistics = diagnose(best.layout, np.append(best.sills[:, 0, 0], best.shapes))
+    warn_of(statistics, f"cokriging model with {' and '.join(names)}")
     means = None if variant == "ordinary" else data.means
     model = Cokriging(unit.scaled(data.scales), names, variant, means, data.trend, chosen)
     # Not `aic`: that of several variables cannot be set beside that of the primary alone.
-    statistics = {"joint_aic": best.aic, "at_bound": bool(best.bounds_hit())}
-    return Fit(model, dict(statistics), _curves(data, unit, refit_level=fit.endswith("ml")))
+    statistics |= {"joint_aic": best.aic, "parameters": best.parameters}
+    return Fit(model, statistics, _curves(data, unit, refit_level=fit.endswith("ml")))
 
 
 def transform_of(
@@ -118,7 +118,7 @@ class Joint:
         given = [self.primary, *secondaries(self.primary, self.names)]
         for name, z in zip(("the primary variable", *map(repr, self.names)), given, strict=True):
             require(
-                len(z) >= MIN_VALUES and np.ptp(z.values) > 0,
+                len(z) >= MIN_VALUES and bool(np.ptp(z.values)),
                 f"Cokriging needs {MIN_VALUES} or more values of {name}, not all equal.",
             )
         return given
@@ -160,8 +160,14 @@ class Joint:
             if i != j:
                 found[i, j] = pseudo_cross_variogram(z[i], z[j], lags, self.estimator)
             else:
-                options = {"bins": lags.bins, "cutoff": lags.cutoff, "directions": directions}
+                options: Any = {"bins": lags.bins, "cutoff": lags.cutoff, "directions": directions}
                 found[i, j] = empirical_variogram(z[i], estimator=self.estimator, **options)
+        for number, name in enumerate(self.names, 1):
+            require(
+                len(found[0, number]) > 0,
+                f"No value of '{name}' lies within {lags.cutoff:.4g} of an observation, so their "
+                "relation cannot be fitted. Raise variogram.cutoff, or remove the covariate.",
+            )
         return {(i, j): v for (i, j), v in found.items() if len(v) or j == 0}
 
     @cached_property

@@ -158,10 +158,6 @@ class Solution:
         shared = map(SharedStructure.like, self.structures(self.shapes), sills)
         return Coregionalization(tuple(shared), nugget, measurement_error)
 
-    def bounds_hit(self) -> list[str]:
-        """The parameters of the primary's structures that ended at a bound, in words."""
-        return self.layout.bounds_hit(np.append(self.sills[:, 0, 0], self.shapes))
-
 
 def start(layout: Layout, count: int, reach: float, azimuth: float = 0.0) -> Solution:
     """Uncorrelated variables, with ranges from `reach` times the longest lag down by fives."""

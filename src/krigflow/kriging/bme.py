@@ -139,7 +139,7 @@ class Posterior:
             own = np.flatnonzero(correlation > 1 - 1e-9)
             bounds = np.array(self.stand_ins.take(site[own])[:2])
             ends[:, own] = np.clip((bounds - mean[own]) / sd[own], -2 * REACH, 2 * REACH)
-        edges = np.linspace(*ends, NODES + 1, axis=1)
+        edges = np.linspace(ends[0], ends[1], NODES + 1, axis=1)
         scores = (edges[:, 1:] + edges[:, :-1]) / 2
         density = -(scores**2) / 2
         for site, correlation in zip(sites, correlations, strict=True):

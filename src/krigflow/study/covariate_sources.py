@@ -168,7 +168,7 @@ def _layer(source: Covariate) -> "Layer":
 
 def _table_of(source: Covariate, data: TableData, crs: str) -> TableData:
     """The settings under which the reader of observations reads the covariate."""
-    options = data.table_options | {"missing": [*data.missing, *source.missing]}
+    options: dict[str, Any] = data.table_options | {"missing": [*data.missing, *source.missing]}
     if source.table:
         own = source.plain("table", "columns", "layout", "stations", "sheet", "where")
         given = TableData(**own, **options, crs=source.crs or crs)

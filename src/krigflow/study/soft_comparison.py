@@ -20,9 +20,11 @@ FOLDS = 10
 
 def read_truth(table: pd.DataFrame, data: dict[str, Any], column: str) -> pd.Series:
     """The true value of each row of the observations, from a column of the user's table."""
-    columns = {key: data["columns"][key] for key in ("x", "y", "time", "station")}
+    columns = {key: data["columns"][key] for key in ("x", "y", "time", "station")} | {
+        "value": column
+    }
     with quietly():
-        truth, _ = read_observations(TableData(**data | {"columns": columns | {"value": column}}))
+        truth, _ = read_observations(TableData.model_validate(data | {"columns": columns}))
     keys = [key for key in ("x", "y", "time") if key in table]
     values = table[keys].merge(truth, how="left", on=keys)["value"].set_axis(table.index)
     if values.drop(hard_rows(table).index).isna().all():

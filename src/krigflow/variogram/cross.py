@@ -16,7 +16,7 @@ from krigflow.variogram.pairs import BLOCK_PAIRS, PairSums, pair_blocks
 def standardize(observations: Observations) -> Observations:
     """The values less their mean, over their sample standard deviation."""
     values = observations.values
-    require(len(values) > 1 and np.ptp(values) > 0, "Equal values cannot be standardized.")
+    require(len(values) > 1 and bool(np.ptp(values)), "Equal values cannot be standardized.")
     return Observations(observations.points, (values - values.mean()) / values.std(ddof=1))
 
 

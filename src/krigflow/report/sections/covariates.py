@@ -93,8 +93,8 @@ def _maps(results: Results, best: dict[str, str]) -> Figure:
         (cokriged_error, "Its standard error", f"standard error{unit}", "error", errors),
         (gain, "Difference in standard error", f"difference{unit}", "difference", None),
     )
-    for plot, (layer, *style) in zip(axes, panels, strict=True):
-        draw_raster(plot, layer, grid, *style)
+    for plot, (layer, title, label, kind, limits) in zip(axes, panels, strict=True):
+        draw_raster(plot, layer, grid, title, label, kind, limits)
     sites = results.table("observations.csv")[:2000]
     x, y = convert(sites["x"].to_numpy(), sites["y"].to_numpy(), results.frame.plane.crs, grid.crs)
     axes[-1].plot(x, y, ".", color="black", markersize=2, scalex=False, scaley=False)

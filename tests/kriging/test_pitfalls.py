@@ -151,6 +151,11 @@ def test_collinear_or_too_few_points_name_the_cause(search):
         model.condition(replace(scattered(40), values=np.r_[np.nan, line[1:]]), search)
 
 
+def test_a_space_time_model_needs_the_time_of_its_targets():
+    with pytest.raises(KrigflowError, match="targets have no time"):
+        KrigingModel(Separable(SPACE, TIME)).condition(panel()).predict(TARGETS)
+
+
 def test_a_power_model_needs_an_unknown_mean():
     with pytest.raises(KrigflowError, match="no sill"):
         KrigingModel(Variogram((Structure("power", 1, 1),)), Trend(mean=0)).condition(scattered(9))

@@ -58,9 +58,10 @@ def test_every_solver_solves_the_kriging_equations(name, trend, missing):
         assert_allclose(solver.apply(columns, targets), weights @ columns, atol=1e-10)
 
 
-@pytest.mark.parametrize("scheme", ["one", "site", "date", "folds"])
+@pytest.mark.parametrize("scheme", ["one", "site", "date", "folds", "large"])
 @pytest.mark.parametrize("name", ["product_sum", "noisy"])
-def test_leaving_out_equals_kriging_without_the_group(name, scheme):
+def test_leaving_out_equals_kriging_without_the_group(name, scheme, monkeypatch):
+    monkeypatch.setattr(panel_solver, "_LARGE_GROUP", 100)
     observations = panel(sites=6, dates=40, missing=0.1)
     points, count = observations.points, len(observations)
     groups = {
@@ -68,6 +69,7 @@ def test_leaving_out_equals_kriging_without_the_group(name, scheme):
         "site": points.sites()[1] - 1,
         "date": np.unique(points.t, return_inverse=True)[1].clip(max=4) % 4 - 1,
         "folds": np.arange(count) % 3,
+        "large": np.minimum(points.sites()[1] // 4, 1),
     }[scheme]
     problem = KrigingModel(MARGINAL[name], Trend(time_degree=1)).problem(observations)
     expected = np.full((3, count), np.nan)

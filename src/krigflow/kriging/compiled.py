@@ -16,14 +16,19 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
-kernel: Any = njit(nogil=True, cache=True, **_OPTIONS)
-"""Compiles a function that Python calls. It cannot allocate, so it counts no references."""
-
 helper: Any = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 """Compiles a function that only kernels call."""
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def kernel(function: Any) -> Any:
+    """Compile a function that Python calls. It cannot allocate, so it counts no references."""
+    try:
+        return njit(nogil=True, cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written to
+        return njit(nogil=True, **_OPTIONS)(function)
 
 
 class _LanesType(types.Type):

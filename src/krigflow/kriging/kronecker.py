@@ -126,10 +126,11 @@ class PanelInverse:
         by_site = len(np.unique(rows[0])) <= len(np.unique(rows[1]))
         outer, inner = (0, 1) if by_site else (1, 0)
         u, v, d = (self._u, self._v, self._d) if by_site else (self._v, self._u, self._d.T)
-        right = v[columns[inner]]
+        needed, position = np.unique(columns[outer], return_inverse=True)
+        left, right = u[needed], v[columns[inner]]
         for same in members_of(rows[outer]) if block.size else ():
-            coupling = u @ (u[rows[outer][same[0]], :, None] * d)
-            block[same] += v[rows[inner][same]] @ (right * coupling[columns[outer]]).T
+            coupling = left @ (u[rows[outer][same[0]], :, None] * d)
+            block[same] += v[rows[inner][same]] @ (right * coupling[position]).T
         return block
 
     def _rows_of_y(self, cells: Cells) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -95,7 +95,7 @@ class LocalSolver:
         """The kriging weights, a sparse row for each target."""
         from scipy.sparse import csr_array
 
-        parts = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
+        parts: list[Any] = [(np.empty(0), np.empty(0, int), np.empty(0, int))]
 
         def keep(block: _Block) -> None:
             real = np.nonzero(block.neighbours >= 0)

@@ -12,6 +12,7 @@ from krigflow.kriging.interface import AUTOMATIC, Prediction, Search
 from krigflow.kriging.problem import Estimate, Problem, Solver
 from krigflow.models.base import Stored, require
 from krigflow.models.kinds import Covariance
+from krigflow.models.spacetime import SpaceTimeModel
 from krigflow.models.transforms import Transform
 from krigflow.models.trend import Trend
 
@@ -34,7 +35,6 @@ class KrigingModel(Stored):
 
     def problem(self, observations: Observations, search: Search = AUTOMATIC) -> Problem:
         """The kriging problem that these observations pose, on the transformed scale."""
-        require(len(observations) > 0, "There are no observations to krige from.")
         if self.transform:
             observations = self.transform.apply(observations)
         drift = self.trend.basis(observations.points)
@@ -65,6 +65,10 @@ class Kriging:
 
     def predict(self, targets: Points) -> Prediction:
         """The prediction at each target; NaN where a coordinate or a covariate is missing."""
+        require(
+            targets.t is not None or not isinstance(self.problem.covariance, SpaceTimeModel),
+            "The model is one of space and time, but the targets have no time. Give them one.",
+        )
         known = np.isfinite(targets.x + targets.y + targets.times)
         known &= np.isfinite(self.problem.drift(targets)).all(axis=1)
         result = np.full((2, len(targets)), np.nan)

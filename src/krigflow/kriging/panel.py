@@ -1,5 +1,6 @@
 """The panel solver: exact global kriging of sites by dates, without their joint matrix."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ from krigflow.arrays import Floats, Integers
 from krigflow.geometry.points import Points
 from krigflow.kriging.exact import ExactSolver
 from krigflow.kriging.kronecker import PanelInverse
-from krigflow.kriging.problem import Problem, members_of
+from krigflow.kriging.problem import Estimate, Problem, members_of
+from krigflow.kriging.solvers import solver_for
 from krigflow.kriging.stability import TINY_VARIANCE
 from krigflow.models.base import require
 from krigflow.models.spacetime import MarginalModel
 from krigflow.parallel import progress
 
 MAX_SIDE = 10_000
+_LARGE_GROUP = 2000
 _BLOCK_VALUES = 2_000_000
 
 
@@ -95,6 +98,20 @@ class PanelSolver(ExactSolver):
                 if with_variance:
                     variance[at] -= self._inverse.quadratic(rotated[rows], product, added)
         return explained, variance
+
+    def estimate_left_out(self, groups: Integers) -> Estimate:
+        """The closed form grows with the cube of a group's size, so large ones are kriged anew."""
+        large = [members for members in members_of(groups) if len(members) > _LARGE_GROUP]
+        problem, small = self.problem, groups.copy()
+        for members in large:
+            small[members] = -1
+        result = np.array(super().estimate_left_out(small))
+        for members in large:
+            others = problem.observations.take(groups != groups[members[0]])
+            solver = solver_for(replace(problem, observations=others, block=None))
+            result[:, members] = solver.estimate(problem.points.take(members))
+            result[1, members] += problem.noise[members]
+        return Estimate(*result)
 
     def _precision(self, members: Integers) -> Floats:
         return self._inverse.blocks((self._cells[0][members], self._cells[1][members]))

@@ -76,6 +76,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         points, values = self.observations.points, self.observations.values
+        require(len(values) > 0, "There are no observations to krige from.")
         finite = all(np.isfinite(a).all() for a in (points.x, points.y, points.times, values))
         require(finite, "Some observations lack a value, a coordinate or a time. Remove them.")
         require(

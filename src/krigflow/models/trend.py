@@ -47,6 +47,7 @@ class Trend(Stored):
         unchanged and keeps a quadratic in coordinates near 7e6 well conditioned. With a known
         mean the matrix has no columns.
         """
+        require(len(reference) > 0, "There are no observations to estimate a trend from.")
         raw = self._inputs(reference)
         centre, spread = raw.mean(axis=1, keepdims=True), raw.std(axis=1, keepdims=True)
         spread[:2] = spread[:2].max()

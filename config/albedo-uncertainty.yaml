@@ -8,8 +8,8 @@ data:
   dates: {end: 2020-04-16}
 index: albedo
 register: {method: none}
-# Albedo here changes within 50 m, which the thesis' even lattice of 249 sites cannot see.
-sample: {method: unaligned, size: 499}
+# Albedo here changes within 50 m, which an even lattice of this size, as in the thesis, misses.
+sample: {method: unaligned, size: 249}
 model:
   types: [kyriakidis_journel, host_omre_switzer, by_date, product_sum]
   select: standardized

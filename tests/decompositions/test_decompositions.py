@@ -241,6 +241,15 @@ def test_a_target_does_not_depend_on_the_others(model):
 
 
 @both
+def test_a_series_of_maps_equals_each_map_alone(model):
+    data = observed(*field(gaps=0.2))
+    predictor = model.condition(data)
+    for date, places in ((0, TARGETS), (5, TARGETS), (2, TARGETS), (2, TARGETS.take([0, 1]))):
+        alone = model.condition(data).predict(places.at_time(date))
+        np.testing.assert_allclose(predictor.predict(places.at_time(date)), alone)
+
+
+@both
 def test_the_model_file_round_trips(model):
     assert parse_method(json.loads(json.dumps(plain(model))), "model.json") == model
 

@@ -12,6 +12,7 @@ from krigflow.kriging.bounds import NonNegative
 from krigflow.kriging.interface import Prediction, Search
 from krigflow.kriging.model import KrigingModel
 from krigflow.models.families import FAMILIES
+from krigflow.models.nonseparable import Gneiting
 from krigflow.models.spacetime import Metric, ProductSum, Separable, SumMetric
 from krigflow.models.spatial import Structure, Variogram
 from krigflow.models.transforms import Transform
@@ -29,6 +30,7 @@ SPACE_TIME = [
     ProductSum.from_sill(SPACE, TIME, 1.6),
     Metric(JOINT, 3.0),
     SumMetric(SPACE, TIME, JOINT, 3.0),
+    Gneiting(1.0, 8.0, 2.0, nugget=0.1, site_nugget=0.1),
 ]
 DRAWS = 2000
 # Five standard errors of a variance estimated from that many draws.

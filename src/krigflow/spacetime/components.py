@@ -10,9 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from krigflow.arrays import Floats, Integers, Mask
-from krigflow.geometry.points import Panel
+from krigflow.geometry.points import Observations, Panel
+from krigflow.models.base import require
 from krigflow.models.spatial import Variogram
 
+MAX_SITES = 5_000
+MAX_CELLS = 50_000_000
 _SWEEPS = 30
 _ROUND_OFF = 1e-12
 
@@ -93,6 +96,28 @@ class SiteSeries:
         squares += own
         squares[squares <= _ROUND_OFF * own] = 0.0
         return np.sqrt(squares, out=squares)
+
+
+def site_series(observations: Observations) -> SiteSeries:
+    """The observations as a panel, if a decomposition can take them."""
+    points = observations.points
+    sites, dates = len(points.sites()[0]), len(np.unique(points.times))
+    require(
+        sites >= 2 and dates >= 2,
+        f"A decomposition needs several sites and dates, and there are {sites} and {dates}. "
+        "Choose another of model.types.",
+    )
+    require(
+        sites <= MAX_SITES and sites * dates <= MAX_CELLS,
+        f"{sites:,} sites on {dates:,} dates are over a decomposition's limit of {MAX_SITES:,} "
+        f"sites and {MAX_CELLS:,} cells. Lower sample.size, or choose another of model.types.",
+    )
+    series = SiteSeries(observations.panel())
+    require(
+        series.observed.sum() == len(observations),
+        "Some observations lack a value, or share a place and a date. Remove or average them.",
+    )
+    return series
 
 
 def regional_weights(correlation: Floats, kept: Floats) -> Floats:

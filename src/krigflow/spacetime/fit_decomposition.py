@@ -19,8 +19,14 @@ from krigflow.models.families import FAMILIES
 from krigflow.models.spatial import Variogram
 from krigflow.models.transforms import transform_for
 from krigflow.models.trend import Trend
-from krigflow.spacetime.components import Components, SiteSeries, ratio, site_correlation
-from krigflow.spacetime.decomposition import Decomposition, site_series
+from krigflow.spacetime.components import (
+    Components,
+    SiteSeries,
+    ratio,
+    site_correlation,
+    site_series,
+)
+from krigflow.spacetime.decomposition import Decomposition
 from krigflow.spacetime.host_omre_switzer import HostOmreSwitzer
 from krigflow.spacetime.kyriakidis_journel import KyriakidisJournel
 from krigflow.variogram.empirical import empirical_variogram

@@ -9,7 +9,8 @@ from krigflow.geometry.points import Observations
 from krigflow.kriging.interface import AUTOMATIC, Search
 from krigflow.models.spatial import Variogram
 from krigflow.spacetime.components import regional_weights
-from krigflow.spacetime.decomposition import Decomposed, Decomposition
+from krigflow.spacetime.decomposed import Decomposed
+from krigflow.spacetime.decomposition import Decomposition
 from krigflow.spacetime.network import Network, Places
 
 

@@ -8,7 +8,8 @@ from krigflow.arrays import Floats
 from krigflow.geometry.points import Observations
 from krigflow.kriging.interface import AUTOMATIC, Search
 from krigflow.models.trend import Trend
-from krigflow.spacetime.decomposition import Decomposed, Decomposition
+from krigflow.spacetime.decomposed import Decomposed
+from krigflow.spacetime.decomposition import Decomposition
 from krigflow.spacetime.network import Network, Places
 
 

@@ -18,7 +18,8 @@ from krigflow.io.atomic import PathLike, atomic
 from krigflow.io.csvfiles import read_csv
 from krigflow.models.base import require
 from krigflow.spacetime.bootstrap import Sums, date_bootstrap
-from krigflow.spacetime.decomposition import Decomposed, Decomposition
+from krigflow.spacetime.decomposed import Decomposed
+from krigflow.spacetime.decomposition import Decomposition
 from krigflow.study.dataset import Dataset
 from krigflow.study.modelfile import read_document, read_model
 from krigflow.validation.scores import MODEL
@@ -162,6 +163,12 @@ def _with_mapped_variance(rows: pd.DataFrame, maps: Sequence[PathLike]) -> pd.Da
 def _coverage(rows: pd.DataFrame, name: str, variance: str) -> pd.DataFrame:
     rows = rows.dropna(subset=["prediction", "variance"])
     errors, sd = (rows["prediction"] - rows["observed"]).abs(), np.sqrt(rows["variance"])
-    covered = [(errors <= ndtri(0.5 + level / 2) * sd).mean() for level in LEVELS]
+    covered = pd.DataFrame({level: errors <= ndtri(0.5 + level / 2) * sd for level in LEVELS})
+    by_date = covered.groupby(rows["time"]).mean()
     labels = {"candidate": name, "variance": variance, "scheme": rows["scheme"].max()}
-    return pd.DataFrame(labels | {"n": len(rows), "level": LEVELS, "coverage": covered})
+    shares = {
+        "coverage": covered.mean(),
+        "lowest_date": by_date.min(),
+        "highest_date": by_date.max(),
+    }
+    return pd.DataFrame(labels | {"n": len(rows), "level": LEVELS} | shares)

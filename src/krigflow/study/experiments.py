@@ -16,7 +16,8 @@ from krigflow.kriging.interface import Method, Prediction
 from krigflow.kriging.model import KrigingModel
 from krigflow.models.base import require
 from krigflow.models.spatial import Variogram
-from krigflow.spacetime.decomposition import Decomposition, site_series
+from krigflow.spacetime.components import site_series
+from krigflow.spacetime.decomposition import Decomposition
 from krigflow.spacetime.fit_decomposition import fit_field, site_means
 from krigflow.study.dataset import Dataset
 from krigflow.study.decompositions import BOOTSTRAP, CALIBRATED, resampled_sums

@@ -78,14 +78,17 @@ def _coverage(results: Results) -> Section:
     plot.set(xlabel="stated level (%)", ylabel="values covered (%)", xlim=(0, 100), ylim=(0, 100))
     plot.legend(fontsize=7, loc="upper left")
     at_95 = coverage[np.isclose(coverage["level"], 0.95)]
-    shown = at_95.assign(
-        variance=at_95["variance"].str.replace("_", " "),
-        covered=at_95["coverage"].map("{:.1%}".format),
-    )[["candidate", "variance", "n", "covered"]]
+    shown = at_95[["candidate", "variance", "n"]].replace({"date_bootstrap": "date bootstrap"})
+    for column in ("coverage", "lowest_date", "highest_date"):
+        shown[column.replace("_", " ")] = at_95[column].map("{:.1%}".format)
+    caption = (
+        "Honest intervals follow the diagonal. A curve that bows above it and returns near 95% "
+        "means many small errors and a few large ones."
+    )
     test = SCHEMES[coverage["scheme"].iloc[0]]
     blocks: list[Block] = [
         Table(shown, f"Coverage of 95% intervals, on {test}.", "decomposition/coverage.csv"),
-        Figure("calibration", figure, "Honest intervals follow the diagonal."),
+        Figure("calibration", figure, caption),
     ]
     methods = (
         "The decompositions' error variance was scaled on each date to match the errors at sites "
@@ -113,8 +116,8 @@ def _bootstrap(results: Results) -> list[Block]:
         draw_raster(plot, sd, cube.grid, title, label, "error", limits)
     return [
         "The date bootstrap resamples whole dates, so it measures how much neighbouring dates "
-        "differ, not how wrong a prediction is. It may cover well by chance; do not use it as an "
-        "error.",
+        "differ, not how wrong a prediction is. It may cover well on average, by chance; do not "
+        "use it as an error.",
         Figure("date_bootstrap", figure, "The model's standard error, and the bootstrap's spread."),
     ]
 
@@ -126,10 +129,10 @@ def _rivals(results: Results) -> list[Block]:
         return []
     ranked = scores.sort_values("rmse", kind="stable").replace({"method": BASELINES})
     first, rest = ranked.iloc[0], ranked.iloc[1:]
-    following = "; ".join(f"{row.method} {row.rmse:.3g}" for row in rest.itertuples())
+    following = "; ".join(f"{row.method} {row.rmse:.4g}" for row in rest.itertuples())
     return [
         f"By real error at those pixels the best was {first['method']}, with an RMSE of "
-        f"{first['rmse']:.3g}. Then came: {following}."
+        f"{first['rmse']:.4g}. Then came: {following}."
     ]
 
 

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+import rasterio
+from support import DATA, run_study
+
+from krigflow.geometry.frame import Frame
+from krigflow.geometry.grid import Grid
+from krigflow.io.csvfiles import read_csv
+from krigflow.io.cube import Cube
+from krigflow.io.rasters import create_raster
+from krigflow.kriging.interface import AUTOMATIC
+from krigflow.kriging.model import KrigingModel
+from krigflow.models.spacetime import ProductSum
+from krigflow.models.spatial import Structure, Variogram
+from krigflow.sampling.pixels import sample_cube
+from krigflow.study.dataset import Dataset
+from krigflow.study.map_cells import MapCells
+from krigflow.study.simulation import simulation_of
+from krigflow.study.targets import TargetGrid
+
+
+@pytest.mark.workflow
+def test_a_study_maps_exceedance_and_gives_the_area(tmp_path):
+    structure = {"model": "spherical", "partial_sill": 0.6, "range": 900}
+    study = {
+        "name": "zinc",
+        "data": {
+            "table": DATA / "meuse/meuse.csv",
+            "columns": {"value": "zinc"},
+            "crs": "EPSG:28992",
+        },
+        "model": {"covariance": {"structures": [structure], "nugget": 0.05}, "transform": "log"},
+        "predict": {"grid": {"resolution": 80, "outline": DATA / "meuse/area.geojson"}},
+        "simulate": {"realizations": 300, "threshold": 500},
+    }
+    results = run_study(tmp_path, study)
+    drawn, (simulated, kriged), (predicted, _) = (
+        rasterio.open(results / folder / "map.tif").read()
+        for folder in ("simulation/realizations", "simulation/exceedance", "prediction")
+    )
+    inside = np.isfinite(predicted)
+    assert len(drawn) == 300 and (np.isfinite(drawn) == inside).all() and not inside.all()
+    assert np.mean(drawn[:, inside]) == pytest.approx(predicted[inside].mean(), rel=0.03)
+    np.testing.assert_allclose(simulated[inside], (drawn[:, inside] > 500).mean(axis=0), atol=1e-6)
+    assert np.abs(simulated - kriged)[inside].mean() < 0.02
+
+    (area,) = read_csv(results / "simulation/area.csv").itertuples()
+    areas = (drawn > 500).sum(axis=(1, 2)) * 0.08**2
+    assert (area.unit, area.area_mapped) == ("km2", pytest.approx(inside.sum() * 0.08**2, rel=1e-3))
+    assert [area.area, area.area_kriging] == pytest.approx([areas.mean()] * 2, rel=0.02)
+    assert np.mean((areas >= area.lower95) & (areas <= area.upper95)) == pytest.approx(
+        0.95, abs=0.02
+    )
+    assert "95% interval" in (results / "report.html").read_text()
+
+
+def test_scenes_are_simulated_from_every_valid_pixel(tmp_path):
+    grid, dates = Grid("local", 0, 16, 1, 1, 16, 16), ["2020-01-01", "2020-01-11", "2020-01-21"]
+    images = np.random.default_rng(0).normal(size=(3, 16, 16)).astype(np.float32)
+    images[2, 4:12, 4:12] = np.nan
+    for date, image in zip(dates, images, strict=True):
+        with create_raster(tmp_path / f"{date}.tif", grid, ["value"]) as write:
+            write(grid.whole, image)
+    cube, frame = Cube.of(list(tmp_path.glob("*.tif"))), Frame(time_unit="days")
+    dataset = Dataset(frame, sample_cube(cube, np.arange(16), np.arange(16)), cube)
+    space, time = (Variogram((Structure("exponential", 0.9, reach),), 0.1) for reach in (5, 20))
+    model = KrigingModel(ProductSum.from_sill(space, time, 1.5))
+    cells, maps = MapCells(TargetGrid(grid), frame.plane, "simulate"), [dates[2], "2020-02-01"]
+
+    values = simulation_of(dataset, model, AUTOMATIC, cells, maps, 0).realizations(2000)
+    cloudy, future = values.reshape(2000, 2, -1).swapaxes(0, 1)
+    clear = np.isfinite(images[2]).ravel()
+    np.testing.assert_allclose(cloudy[0, clear], images[2].ravel()[clear], atol=1e-5)
+    for drawn, date in zip((cloudy, future), maps, strict=True):
+        variance = dataset.predictor(model).predict(dataset.points(cells.on(date))).variance
+        np.testing.assert_allclose(drawn.var(axis=0), variance, rtol=0.16, atol=1e-9)

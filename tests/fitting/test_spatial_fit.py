@@ -145,6 +145,15 @@ def test_smoothness_and_measurement_error_are_recovered():
     assert fitted.nugget < 0.005
 
 
+@pytest.mark.parametrize("criterion", ["cressie", "reml"])
+def test_errors_of_single_observations_are_not_counted_as_nugget(criterion):
+    data = field(replace(TRUTH, measurement_error=0.5), 200)
+    shared = fit_spatial(data, fit=criterion, measurement_error=0.5, **PLAIN).model
+    own = fit_spatial(replace(data, error_variance=np.full(200, 0.5)), fit=criterion, **PLAIN).model
+    assert_allclose(numbers(own), numbers(shared), rtol=1e-6)
+    assert own.covariance.measurement_error == 0
+
+
 def test_power_by_reml_recovers_brownian_motion():
     steps = np.random.default_rng(0).normal(size=200)
     walk = Observations(Points(np.arange(200.0), np.zeros(200)), steps.cumsum())

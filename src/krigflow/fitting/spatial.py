@@ -21,7 +21,7 @@ from krigflow.models.families import FAMILIES
 from krigflow.models.spatial import Variogram
 from krigflow.models.transforms import Transform, transform_for
 from krigflow.models.trend import Trend
-from krigflow.variogram.empirical import empirical_variogram
+from krigflow.variogram.empirical import Empirical, empirical_variogram
 
 CRITERIA = ("auto", *WEIGHTS, "ml", "reml")
 DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
@@ -70,30 +70,43 @@ def fit_spatial(
     else:
         skewed = plain.trend.mean is None and _may_need_transform(problem)
         chosen = _choose_transform(likelihood()) if skewed else None
-    kinds = _anisotropies(observations.points, anisotropy)
-    anisotropy = kinds[0]
-    if fit not in WEIGHTS or len(kinds) > 1:
-        anisotropy, fitted = _lowest_bic(likelihood(), family, kinds, chosen)
-
     model = replace(plain, transform=chosen)
-    residuals = replace(observations, values=model.problem(observations).residuals)
-    empirical = empirical_variogram(
-        residuals, **lags | ({"directions": ()} if anisotropy == "none" else {})
-    )
+    kinds = _anisotropies(observations.points, anisotropy)
+    if fit not in WEIGHTS:
+        anisotropy, fitted = _lowest_bic(likelihood(), family, kinds, chosen)
+    elif len(kinds) > 1:
+        # Decided alike for every family, as only fits to the same classes compare by AIC.
+        anisotropy = _lowest_bic(likelihood(), "exponential", kinds, chosen)[0]
+    else:
+        anisotropy = kinds[0]
+
+    empirical, noise = _residual_variogram(model.problem(observations), lags, anisotropy)
     if fit in WEIGHTS:
         fitted = fit_variogram(
             empirical,
             family,
             weights=fit,
             anisotropy=anisotropy,
-            measurement_error=measurement_error,
+            measurement_error=noise,
             quiet=True,
         )
     warn_of(fitted.statistics, f"{family} variogram")
     panel = "space" if model.trend.constant else "space, residuals of the trend"
-    traced = curves(empirical, fitted.model, panel) if len(empirical) else None
-    statistics = {"criterion": fit} | fitted.statistics
-    return Fit(replace(model, covariance=fitted.model), statistics, traced)
+    noisy = replace(fitted.model, measurement_error=noise)
+    return Fit(
+        replace(model, covariance=replace(noisy, measurement_error=measurement_error)),
+        {"criterion": fit} | fitted.statistics,
+        curves(empirical, noisy, panel) if len(empirical) else None,
+    )
+
+
+def _residual_variogram(
+    problem: Problem, lags: dict[str, Any], anisotropy: str
+) -> tuple[Empirical, float]:
+    """The variogram of the least-squares residuals, and how much of it is measurement error."""
+    residuals = replace(problem.observations, values=problem.residuals)
+    options: dict[str, Any] = lags | ({"directions": ()} if anisotropy == "none" else {})
+    return empirical_variogram(residuals, **options), float(problem.noise.mean())
 
 
 def _check(problem: Problem, family: str) -> None:

@@ -62,6 +62,10 @@ class KdTree:
         found = np.full((targets.shape[1], min(count, len(self.numbers))), -1, np.int64)
         if groups is None or skipped is None:
             groups, skipped = np.empty(0, np.int64), np.zeros(len(found), np.int64)
+        elif (np.diff(skipped) < 0).any():  # only targets of one group can share candidates
+            order = np.argsort(skipped, kind="stable")
+            found[order] = self.nearest(targets[:, order], count, groups, skipped[order])
+            return found
         tree = self._coordinates, self.numbers, self._boxes, groups, self._mask
         scratch = np.empty((3, 8 * (found.shape[1] + _LEAF)), np.int64)
         _search(tree, np.ascontiguousarray(targets), skipped, found, scratch)

@@ -137,8 +137,6 @@ class LocalSolver:
         if not len(targets):
             return
         order = z_order(self._neighbourhood.coordinates(targets))
-        if skipped is not None:
-            order = order[np.argsort(skipped[order], kind="stable")]
 
         def work(positions: Integers) -> tuple[float, int]:
             own = None if skipped is None else skipped[positions]

@@ -10,9 +10,11 @@ index: ndvi
 register: {method: auto, reference: 2018-07-01}
 normalize: {method: mean_sd}
 sample: {method: unaligned, size: 543, dense_share: 0.25}
+predict:
+  dates: [2019-08-15, 2020-10-03, 2021-05-15]  # in between, held out, and beyond the record
 validation:
   holdout: [2020-10-03]
   rolling: 3
   threshold: 0.7
-simulate: {realizations: 100, threshold: 0.7}
+simulate: {realizations: 100, threshold: 0.7, dates: [2020-10-03]}
 replicate: lima2006

@@ -33,9 +33,7 @@ def test_a_cancelled_job_is_retried_with_more_and_the_numbers_are_the_local_ones
     (retried,) = (job for job in jobs if job[0] == "COMPLETED" and job[3] == cancelled[3])
     assert int(retried[1].rstrip("M")) >= 2 * int(cancelled[1].rstrip("M"))
     assert retried[2] != cancelled[2]
-    assert any("candidate" in job[3] and "fit_" not in job[3] for job in jobs), (
-        "nothing was grouped"
-    )
+    assert any("fit_candidate" in job[3] and "cross_validate" in job[3] for job in jobs)
 
     local = run_study(tmp_path, small_study("near"), only=["prediction/map.tif"])
     for band in (1, 2):

@@ -80,13 +80,15 @@ def test_provenance_has_the_inputs(folder, results):
     assert record["versions"]["numpy"] == np.__version__
 
 
-def test_plain_snakemake_finds_nothing_left_to_do(folder):
+def test_plain_snakemake_finds_nothing_left_to_do_and_can_report(folder):
     command = [sys.executable, "-m", "snakemake", "-s", ROOT / "Snakefile", "--cores", "1"]
     command += ["--configfile", "study.yaml"]
     before = stamps(folder / "results")
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
     assert "Nothing to be done" in done.stdout + done.stderr
     assert stamps(folder / "results") == before
+    subprocess.run([*command, "--report", "run.html"], cwd=folder, check=True)
+    assert "scores.csv" in (folder / "run.html").read_text(encoding="utf-8")
 
 
 def test_a_kriging_setting_reruns_no_fit_and_tiles_change_no_number(folder, results):

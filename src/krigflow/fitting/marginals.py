@@ -21,7 +21,7 @@ from krigflow.models.transforms import transform_for
 from krigflow.models.trend import Trend
 from krigflow.variogram.empirical import Empirical, empirical_variogram
 from krigflow.variogram.lags import default_cutoff
-from krigflow.variogram.spacetime import Surface, space_time_surface
+from krigflow.variogram.spacetime import Surface, surface_with, time_classes
 from krigflow.variogram.temporal import temporal_variogram
 
 FEWEST_DATES = 4
@@ -74,7 +74,7 @@ def fit_product_sum(
     if sill is not None:
         model = ProductSum.from_sill(*parts, sill)
     elif np.ptp(residuals.points.times):
-        surface = space_time_surface(residuals, cutoff=lags.get("cutoff"))
+        surface = surface_with(residuals, lags)
         model = ProductSum(*parts, fit_k(*parts, surface, measurement_error))
     else:
         model = ProductSum(*parts, (1 - K_MARGIN) / max(part.sill for part in parts))
@@ -123,9 +123,7 @@ def _fit_time(
     space: Variogram,
 ) -> Fit[Variogram]:
     times, period = np.unique(values.points.times), period or YEAR[values.time_unit]
-    bins, cutoff = lags.get("time_bins"), lags.get("time_cutoff")
-    step = cutoff / (bins or 15) if cutoff else None
-    empirical = temporal_variogram(values, time_step=step, time_lags=bins or (step and 15))
+    empirical = temporal_variogram(values, **time_classes(lags, times))
     noise = space.measurement_error
     if len(times) < FEWEST_DATES or not len(empirical):
         warn(

@@ -29,6 +29,7 @@ _ONLY_FOR: dict[str, tuple[Kind, ...]] = {
     **dict.fromkeys(("predict.dates", "validation.holdout", "validation.rolling"), _TIMED),
     **dict.fromkeys(("model.types", "model.time_family", "model.sill", "model.period"), _TIMED),
     **dict.fromkeys(("products", "bootstrap", "experiments", "validation.seasons"), _TIMED),
+    "products.fill_gaps": ("gauges",),
     "trend_bias": ("spatial",),
 }
 _KINDS = {

@@ -7,6 +7,7 @@ follows these records back from its own inputs, so it never shows a note from an
 import errno
 import logging
 import resource
+import shutil
 import sys
 import traceback
 import warnings
@@ -19,6 +20,8 @@ from krigflow.errors import LOGGER, KrigflowError, KrigflowWarning
 from krigflow.io.records import read_json, write_json
 
 FAILURE_SUFFIX = ".failed"
+PREFIX = "krigflow: "
+DISK_FULL = "The disk is full. Free some space and run the same command again to finish."
 
 
 @contextmanager
@@ -64,7 +67,7 @@ def job() -> Iterator[Any]:
         log.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
     except Exception as error:
         cause = explain(error, f"The details are in {log}.")
-        print(f"\nkrigflow: {cause}\n", file=sys.stderr)
+        print(f"{PREFIX}{cause}", file=sys.stderr)
         with suppress(OSError):
             log.write_text("\n".join([*lines, cause, traceback.format_exc()]), encoding="utf-8")
             log.with_suffix(FAILURE_SUFFIX).write_text(cause, encoding="utf-8")
@@ -78,15 +81,13 @@ def explain(error: BaseException, details: str = "") -> str:
     if isinstance(error, MemoryError):
         return "Memory ran out. Lower kriging.tile, or run with fewer --cores, and run again."
     if _disk_is_full(error):
-        return "The disk is full. Free some space and run the same command again to finish."
+        return DISK_FULL
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}. Mend that and run the same command again."
     return f"Unexpected {type(error).__name__}: {error}. Please report it. {details}".strip()
 
 
 def _disk_is_full(error: BaseException) -> bool:
-    import shutil
-
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return True
     # GDAL and NetCDF report a failed write without its cause.

@@ -1,0 +1,105 @@
+"""A newcomer's first run: installed in an empty environment, away from the checkout."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from browser import inspect
+from support import ROOT, stamps
+
+pytestmark = pytest.mark.workflow
+
+
+def call(*command, cwd=None):
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, (done.stdout + done.stderr)[-4000:]
+    return done.stdout + done.stderr
+
+
+def contents(package):
+    files = (path for path in package.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    return {path.relative_to(package): hashlib.sha256(path.read_bytes()).digest() for path in files}
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """Install from a git URL and then from a wheel, and check that both give the same files."""
+    home = tmp_path_factory.mktemp("newcomer")
+    for name in call("git", "ls-files", "-z", cwd=ROOT).strip("\0").split("\0"):
+        (home / "source" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, home / "source" / name)
+    git = [
+        "git",
+        "-C",
+        home / "source",
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.org",
+    ]
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
+        call(*git, *step)
+    call(sys.executable, "-m", "venv", home / "env")
+    pip = home / "env/bin/pip"
+    call(
+        pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", f"git+file://{home}/source"
+    )
+    (package,) = home.glob("env/lib/*/site-packages/krigflow")
+    from_git = contents(package)
+    call(pip, "wheel", "--no-deps", "--wheel-dir", home, home / "source")
+    call(pip, "install", "--no-deps", "--force-reinstall", *home.glob("*.whl"))
+    assert contents(package) == from_git
+    assert (package / "py.typed").exists()
+    shutil.rmtree(home / "source")
+    yield home
+    call("chmod", "-R", "u+w", package)
+    shutil.rmtree(home / "env")
+
+
+@pytest.fixture(scope="module")
+def results(home):
+    """The README's commands, with the package read-only even for root where a mount allows."""
+    (package,) = home.glob("env/lib/*/site-packages/krigflow")
+    call("chmod", "-R", "a-w", package)
+    script = "krigflow init demo --example ndvi-forecast && cd demo && krigflow run --cores 2"
+    shell = ["env", f"PATH={home}/env/bin:{os.defpath}", f"XDG_CACHE_HOME={home}/cache", "sh", "-c"]
+    if not subprocess.run(["sh", "-c", "unshare -m true"], capture_output=True).returncode:
+        shell, script = ["unshare", "-m", *shell], f'mount -o bind,ro "$0" "$0" && {script}'
+    call(*shell, script, package, cwd=home)
+    return home / "demo/results/ndvi-forecast"
+
+
+def test_the_forecast_beats_its_baselines_and_replicates_the_worked_numbers(results):
+    scores = pd.read_csv(results / "scores.csv").query("scheme == 'rolling'").set_index("method")
+    assert scores["rmse"].idxmin() == "model"
+    assert len(scores) == 4
+    assert pd.read_csv(results / "replication.csv")["agrees"].dropna().tolist() == [True] * 4
+    assert len(pd.read_csv(results / "registration.csv")) == 19
+    assert (results / "prediction/2020-10-03.tif").exists()
+    assert len(list(results.glob("figures/*.pdf"))) > 5
+
+
+def test_the_page_opens_offline_with_the_result_first(results, tmp_path):
+    page = inspect(results / "report.html", tmp_path)
+    assert page["headings"][:3] == ["Result", "Warnings", "Maps"]
+    assert len(page["images"]) > 5
+    assert all(page["images"])
+    assert not page["requests"]
+    assert not page["overflows"]
+    assert len(page["before"]) == len(page["after"]) == 1
+    assert page["before"] != page["after"]
+
+
+def test_a_second_run_does_nothing(home, results):
+    before, run = stamps(results), [home / "env/bin/krigflow", "run"]
+    assert "Nothing to be done" in call(*run, cwd=home / "demo")
+    assert stamps(results) == before
+    assert (
+        "already exists"
+        in subprocess.run([run[0], "init", "demo"], cwd=home, capture_output=True, text=True).stderr
+    )

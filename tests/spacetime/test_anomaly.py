@@ -16,7 +16,7 @@ from krigflow.kriging.model import KrigingModel
 from krigflow.models.spatial import Variogram
 from krigflow.models.transforms import Transform
 from krigflow.models.trend import Trend
-from krigflow.spacetime import season
+from krigflow.spacetime import anomaly_fit, season
 from krigflow.spacetime.anomaly import AnomalyModel, Season
 from krigflow.spacetime.anomaly_fit import fit_anomaly
 from krigflow.spacetime.by_date import ByDate, fit_by_date
@@ -257,3 +257,15 @@ def test_by_date_recovers_the_variogram_under_changing_means(fit):
     data = observed(sites, np.arange(100), with_gaps(values, 0.3))
     found = fit_by_date(data, "exponential", fit=fit).model.model.covariance
     assert (found.sill, found.structures[0].range) == pytest.approx((2.4, 15), rel=0.2)
+
+
+def test_a_large_record_is_fitted_on_some_years_and_still_calibrated(monkeypatch, caplog):
+    monkeypatch.setattr(anomaly_fit, "CALIBRATION_VALUES", 3000)
+    sites = random_sites(20)
+    values = fields(exponential(1, 30, 0.1), sites, 288) + fields(exponential(1, 30, 0.1), sites, 1)
+    data = observed(sites, np.arange(288), values, "months")
+    with caplog.at_level("INFO", "krigflow"):
+        model = fit_anomaly(data, "exponential").model
+    assert "one year in 2" in caplog.text
+    left_out = model.condition(data).leave_out(data.points.sites()[1])
+    assert score(data.values, *left_out)["rms_standardized"] == pytest.approx(1, abs=0.05)

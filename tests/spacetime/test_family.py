@@ -196,3 +196,15 @@ def test_too_little_data_and_unknown_criteria_are_named(separable_field):
         fit_spacetime(observed(random_sites(2), [0, 1], np.array([[1.0, 2], [4, 3]])))
     with pytest.raises(KrigflowError, match="least squares"):
         fit_spacetime(separable_field, fit="reml")
+
+
+@pytest.mark.parametrize(
+    ("model", "doubt"),
+    [
+        (Separable(Variogram(nugget=1), TIME), "pure nugget"),
+        (Metric(exponential(1, 1e4), 3), "does not level off"),
+    ],
+)
+def test_a_doubtful_fit_says_so(model, doubt):
+    with pytest.warns(KrigflowWarning, match=doubt):
+        fit_surface(exact_surface(model), model.type)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 from krigflow.arrays import Floats
 from krigflow.errors import warn
 from krigflow.fitting.candidate import trend_from
+from krigflow.fitting.diagnosis import PURE_NUGGET_SHARE
 from krigflow.fitting.parameters import Layout
 from krigflow.fitting.replicated import fit_replicated
 from krigflow.fitting.result import Fit
@@ -20,6 +21,7 @@ from krigflow.geometry.points import Observations
 from krigflow.geometry.timeaxis import YEAR
 from krigflow.kriging.model import KrigingModel
 from krigflow.models.base import require
+from krigflow.models.kinds import Covariance
 from krigflow.models.spacetime import MarginalModel, Metric, SpaceTimeModel
 from krigflow.models.spatial import Structure, Variogram
 from krigflow.models.transforms import transform_for
@@ -31,6 +33,7 @@ CRITERIA = ("auto", "ols", "pairs", "cressie")
 ANISOTROPIC_TYPES = ("separable", "sum", "product_sum")
 SCREENED_STARTS, POLISHED_STARTS = 200, 3
 FEWEST_CELLS = 6
+LEVELLED_SHARE = 0.25
 SHOWN_TIME_LAGS = 4
 TIME_STEP_WORTH = 5
 """Distance classes, as in the weights of Gräler, Pebesma and Heuvelink (2016)."""
@@ -92,7 +95,7 @@ def fit_spacetime(
             replace(s, azimuth=stretch.azimuth, ratio=stretch.ratio) for s in model.space.structures
         )
         model = replace(model, space=replace(model.space, structures=tuple(turned)))
-    return Fit(replace(plain, covariance=model), found.statistics, found.curves)
+    return Fit(replace(plain, covariance=cast(Covariance, model)), found.statistics, found.curves)
 
 
 def _anisotropy(data: Observations, type: str, anisotropy: str) -> Structure:
@@ -154,6 +157,7 @@ def fit_surface(
 
     vector, cost = _minimize(misfit, numbers, FORMS[type])
     model = numbers.model(FORMS[type], vector)
+    _warn_of_doubts(model, type, h, u)
     wsse = cost * weight.sum() * (1.0 if relative else variance**2)
     statistics: dict[str, float | str | bool] = {
         "criterion": weights,
@@ -163,6 +167,20 @@ def fit_surface(
     }
     fitted = model.semivariance(h, 0.0, u) + model.measurement_error + noise
     return Fit(model, statistics, _curves(cells.assign(fitted=fitted)))
+
+
+def _warn_of_doubts(model: SpaceTimeModel, type: str, h: Floats, u: Floats) -> None:
+    near, far = model.semivariance(np.array([h[h > 0].min(), h.max()]))
+    if near >= (1 - PURE_NUGGET_SHARE) * far:
+        warn(
+            f"In the {type} model, space is a pure nugget: neighbours are no more alike than "
+            "distant sites, so predictions stay near each date's mean."
+        )
+    elif model.semivariance(h.max(), 0.0, u.max()) < LEVELLED_SHARE * model.sill:
+        warn(
+            f"The surface does not level off, so the sill and the ranges of the {type} model mean "
+            "little by themselves; a trend may suit better."
+        )
 
 
 def _short_lags_first(cells: pd.DataFrame) -> Floats:

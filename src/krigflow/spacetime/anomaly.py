@@ -1,7 +1,7 @@
 """Kriging of a gauge network as climatology plus anomalies, with a calibrated error variance."""
 
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -97,7 +97,7 @@ class Anomalies:
             self._noise[panel.site, panel.time] += np.nan_to_num(data.error_variance)
         self._drift = spatial_part(model.trend).basis(panel.sites)
         self.season = self._season_of(panel.times)
-        self._system = cache(self._solve)
+        self._systems: dict[int, SeasonSystem] = {}
 
     def _season_of(self, times: Floats) -> Integers:
         return season_of(times, self._observations.time_unit, len(self._model.seasons))
@@ -106,6 +106,11 @@ class Anomalies:
         """The sites and the dates of a season."""
         dates = np.flatnonzero(self.season == number)
         return np.flatnonzero(np.isfinite(self.panel.values[:, dates]).any(axis=1)), dates
+
+    def _system(self, number: int) -> SeasonSystem:
+        if number not in self._systems:
+            self._systems[number] = self._solve(number)
+        return self._systems[number]
 
     def _solve(self, number: int) -> SeasonSystem:
         model, season = self._model, self._model.seasons[number]
@@ -245,9 +250,9 @@ class Anomalies:
                 result[:, rows] = rest._estimate(points.take(rows))
                 result[1, rows] += self._noise[site[rows], self.panel.time[rows]]
         if whole:
-            parts, rows = self.left_out_parts(np.array(whole)), np.isin(site, whole)
+            parts, fast = self.left_out_parts(np.array(whole)), np.isin(site, whole)
             factor = self._model.calibration.factor(parts, self.season_means(points.times))
-            result[:, rows] = parts.mean[rows], (factor * parts.variance)[rows]
+            result[:, fast] = parts.mean[fast], (factor * parts.variance)[fast]
         return self._back(*result)
 
     def _back(self, mean: Floats, variance: Floats) -> Prediction:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from krigflow.arrays import Floats, Integers
+from krigflow.arrays import Floats, Integers, Mask
 from krigflow.errors import note
 from krigflow.fitting.candidate import trend_from
 from krigflow.fitting.diagnosis import curves
@@ -37,6 +37,7 @@ from krigflow.variogram.temporal import spans_cycles, temporal_variogram
 YEARS_FOR_SEASONS = {12: 8, 4: 3}
 """So many seasons need each calendar month in so many years."""
 FEWEST_SITES = 6
+FEWEST_YEARS = 12
 CALIBRATION_VALUES = 80_000
 HONEST_SPREAD = 1.5
 """The largest root mean square of the standardized errors with which a transform is adopted."""
@@ -70,19 +71,17 @@ def fit_anomaly(
     """
     terms = trend_from(trend, observations)
     check_network(observations, terms)
-    values, panel = observations.values, observations.panel()
-    count = _season_count(panel.times, observations.time_unit)
-    _check_replicates(panel, observations.time_unit, count)
+    values, points = observations.values, observations.points
+    count = _season_count(points.times, observations.time_unit)
+    _check_replicates(observations, count)
     options: list[Transform | None] = [None]
     if transform != "auto":
         options = [transform_for(transform, values)]
     elif values.min() >= 0 and np.median(values) < values.mean() and not measurement_error:
         options.append(Transform("sqrt"))
-    rough = _rough_model(panel.sites, count, terms, measurement_error)
-    fits = [
-        _fit_space(replace(rough, transform=option), observations, family, anisotropy)
-        for option in options
-    ]
+    rough = _rough_model(points.sites()[0], count, terms, measurement_error)
+    sample = _some_years(observations, count)
+    fits = [_fit_space(replace(rough, transform=t), sample, family, anisotropy) for t in options]
     best = fits[0]
     if len(fits) > 1 and fits[1].mae < best.mae and fits[1].spread < HONEST_SPREAD:
         note("The anomaly model kriges the square root, which predicts left-out sites better.")
@@ -101,22 +100,36 @@ def _season_count(times: Floats, unit: TimeUnit) -> int:
     return next((count for count, needed in YEARS_FOR_SEASONS.items() if years >= needed), 1)
 
 
-def _check_replicates(panel: Panel, unit: TimeUnit, count: int) -> None:
-    present = np.isfinite(panel.values)
-    visits = _season_sums(present, season_of(panel.times, unit, count), count)
-    usable = np.median(present.sum(axis=0)[panel.time]) >= FEWEST_SITES
+def _some_years(observations: Observations, count: int) -> Observations:
+    """Of a large record, evenly spaced years: enough to fit the variograms and to calibrate."""
+    dates = to_dates(observations.points.times, observations.time_unit)
+    years, year = np.unique(dates.astype("datetime64[Y]"), return_inverse=True)
+    stride = min(math.ceil(len(observations) / CALIBRATION_VALUES), len(years) // FEWEST_YEARS)
+    sample = observations.take(year % max(stride, 1) == 0)
+    whole = _season_count(sample.points.times, sample.time_unit) == count
+    if stride < 2 or not whole:
+        return observations
+    note(f"The anomaly model's spatial parameters are fitted to one year in {stride}.")
+    return sample
+
+
+def _check_replicates(observations: Observations, count: int) -> None:
+    times, site = observations.points.times, observations.points.sites()[1]
+    _, first, date = np.unique(times, return_index=True, return_inverse=True)
+    record = site * count + season_of(times, observations.time_unit, count)
+    company, visits = (np.median(np.bincount(group)[group]) for group in (date, record))
     require(
-        bool(usable and visits[visits >= 3].sum() >= present.sum() / 2),
+        bool(company >= FEWEST_SITES and visits >= 3),
         f"The anomaly model needs a network in which {FEWEST_SITES} sites or more report on the "
         "same dates, each at least 3 times. Choose another of model.types, such as product_sum.",
     )
     require(
-        np.nanmax(np.nanmax(panel.values, axis=0) - np.nanmin(panel.values, axis=0)) > 0,
+        bool(np.any(observations.values != observations.values[first][date])),
         "All sites have the same value on each date, so the anomaly model has nothing to fit.",
     )
 
 
-def _season_sums(table: Floats, season: Integers, count: int) -> Floats:
+def _season_sums(table: Floats | Mask, season: Integers, count: int) -> Floats:
     """Sites by seasons, from sites by dates."""
     return np.nan_to_num(table) @ (season[:, None] == np.arange(count)).astype(float)
 
@@ -209,7 +222,8 @@ def _calibrated(
     parts = Parts(*np.array(parts)[:, known])
     means = predictor.season_means(observations.points.times[known])
     calibration = model.calibration.fitted(parts, means, transformed[known])
-    mean, variance = parts.mean, calibration.factor(parts, means) * parts.variance
+    mean = parts.mean
+    variance: Floats = calibration.factor(parts, means) * parts.variance
     if model.transform:
         mean, variance = model.transform.back(mean, variance)
     error = np.maximum(mean, observations.values.min()) - observations.values[known]
@@ -235,8 +249,8 @@ def _fit_time(
     own = temporal_variogram(_observed(panel, predictor.residuals))
     # Standardized residuals have a sill of 1; one distant, heavy class holds the fit to that.
     far = 3 * np.ptp(panel.times)
-    anchor = far, far * np.sum(own.pairs / own.lag), 1.0
-    anchored = Empirical(*map(np.append, (own.lag, own.pairs, own.semivariance), anchor))
+    pairs = np.r_[own.pairs, far * np.sum(own.pairs / own.lag)]
+    anchored = Empirical(np.r_[own.lag, far], pairs, np.r_[own.semivariance, 1])
     site = _persistence(anchored, "exponential+exponential", period)
     site = site.scaled(1 / site.sill)
     return replace(model, persistence=persistence, site_persistence=site), empirical

@@ -111,7 +111,7 @@ def fit_by_date(
         residuals[rows] -= drift[rows] @ np.linalg.lstsq(drift[rows], residuals[rows])[0]
     data = replace(data, values=residuals)
     directional = anisotropy not in ("auto", "none")
-    lags = (
+    lags: dict[str, Any] = (
         {"directions": DIRECTIONS} | (variogram or {}) | ({} if directional else {"directions": ()})
     )
     empirical = empirical_variogram(data, **lags)

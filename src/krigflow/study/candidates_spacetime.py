@@ -22,7 +22,7 @@ def candidates(study: Study) -> list[Candidate]:
     if study.kind == "spatial":
         return []
     if study.kind == "scenes":
-        types = [kind for kind in study.model.types or () if kind != "product_sum"]
+        types: list[str] = [kind for kind in study.model.types or () if kind != "product_sum"]
     else:
         types = list(study.model.types or _default_types(study))
     found = [c for kind in dict.fromkeys(types) if kind in _FITTERS for c in _of_type(study, kind)]

@@ -166,7 +166,7 @@ def write_yearly_maps(
     combine = np.maximum if statistic == "max" else np.add
     bands, tags = [str(year) for year in years], {"statistic": statistic}
     with open_cube(cube) as (dates, read), create_raster(path, grid, bands, tags) as write:
-        members = [np.flatnonzero(_years(dates) == year) for year in years]
+        members = [np.flatnonzero(_years(dates) == year).tolist() for year in years]
         divisors = np.array([len(steps) if statistic == "mean" else 1 for steps in members])
         for window in grid.windows(BLOCK):
             maps = [

@@ -148,7 +148,7 @@ def _panel_sums(panel: Panel, distance_edges: Floats, time_edges: Floats) -> Flo
         count = wm @ m
         terms = np.stack([count, hm @ m, count * u, wzz @ m + wm @ (v * v) - 2 * wz @ v])
         lag = np.searchsorted(time_edges, u[u >= 0])
-        np.add.at(sums, (slice(None), lag), terms[:, :, u >= 0].transpose(0, 2, 1))
+        np.add.at(sums.swapaxes(0, 1), lag, terms[:, :, u >= 0].transpose(2, 0, 1))
     sums[:, 0] /= 2  # on one date, each pair of sites was met in both orders
     sums[:, 0, 0] = 0
     return sums[:, :-1]

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from krigflow.arrays import Floats
+from krigflow.arrays import Floats, Integers
 from krigflow.geometry.points import Observations, Panel, Points
 from krigflow.variogram.empirical import Empirical
 from krigflow.variogram.spacetime import space_time_surface, usual_interval
@@ -76,7 +76,7 @@ def date_correlations(panel: Panel) -> Floats:
     return np.clip((z.T @ z - total * total.T / shared) / np.sqrt(spread * spread.T), -1, 1)
 
 
-def correlation_by_lag(times: Floats, correlations: Floats) -> dict[str, Floats]:
+def correlation_by_lag(times: Floats, correlations: Floats) -> dict[str, Floats | Integers]:
     """The columns `lag`, `pairs` (of dates) and their mean `correlation`, up to half the record."""
     first, second = np.nonzero(np.triu(np.isfinite(correlations), 1))
     lag = times[second] - times[first]

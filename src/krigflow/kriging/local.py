@@ -11,8 +11,9 @@ from krigflow.errors import warn
 from krigflow.geometry.points import Points
 from krigflow.kriging.compiled import LANES
 from krigflow.kriging.kdtree import z_order
-from krigflow.kriging.neighbours import Neighbourhood, without_covariates
+from krigflow.kriging.neighbours import Neighbourhood
 from krigflow.kriging.problem import Estimate, Problem
+from krigflow.kriging.sharing import plan
 from krigflow.kriging.stability import (
     JITTERS,
     LEVEL,
@@ -23,8 +24,8 @@ from krigflow.kriging.stability import (
     strained,
     wild,
 )
-from krigflow.kriging.systems import Solved, Systems, plan, solve
-from krigflow.models.base import CACHED_VALUES, require
+from krigflow.kriging.systems import Solved, Systems, solve
+from krigflow.models.base import CACHED_VALUES, pick, require
 from krigflow.parallel import map_blocks
 
 if TYPE_CHECKING:
@@ -49,7 +50,6 @@ class LocalSolver:
 
     def __init__(self, problem: Problem, neighbourhood: Neighbourhood) -> None:
         self.problem, self._neighbourhood = problem, neighbourhood
-        self._points = without_covariates(problem.points)
         variance = problem.covariance.variance_at(problem.points)
         # A variogram without a sill is worked with as minus itself, plus a level.
         self._origin = 0.0 if problem.covariance.bounded else float(variance.max())
@@ -105,7 +105,7 @@ class LocalSolver:
 
         self._run(self.problem, targets, keep, with_weights=True)
         weights, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        return csr_array((weights, (rows, columns)), (len(targets), len(self._points)))
+        return csr_array((weights, (rows, columns)), (len(targets), len(self.problem.points)))
 
     def _estimate(
         self,
@@ -188,7 +188,7 @@ class LocalSolver:
         jitter: float,
         with_weights: bool,
     ) -> Solved:
-        covariance, points, count = problem.covariance, self._points, len(targets)
+        covariance, points, count = problem.covariance, problem.points, len(targets)
         if count % LANES:
             padded = np.minimum(np.arange(count + -count % LANES), count - 1)
             targets, neighbours = targets.take(padded), neighbours[padded]
@@ -197,7 +197,7 @@ class LocalSolver:
         for start in range(0, len(between), CACHED_VALUES):
             some = slice(start, min(start + CACHED_VALUES, len(between)))
             a, b = layout.pairs[:2, some].astype(np.intp)
-            between[some] = covariance.paired(points.take(a), points.take(b))
+            between[some] = covariance.paired(pick(points, a), pick(points, b))
         cross = problem.averaged(lambda at: covariance.among(at, points, neighbours), targets)
         variance, reach = problem.target_variance(targets), np.zeros(len(targets))
         if not covariance.bounded:

@@ -9,7 +9,7 @@ from krigflow.geometry.points import Points
 from krigflow.kriging.interface import AUTOMATIC, Search
 from krigflow.kriging.kdtree import KdTree
 from krigflow.kriging.problem import Problem
-from krigflow.models.base import require
+from krigflow.models.base import pick, require
 
 MAX_NEIGHBOURS = 1000
 _FEW = 64
@@ -38,7 +38,7 @@ class Neighbourhood:
     """
 
     def __init__(self, problem: Problem, search: Search = AUTOMATIC) -> None:
-        self._covariance, self._points = problem.covariance, without_covariates(problem.points)
+        self._covariance, self._points = problem.covariance, problem.points
         self._timed = bool(np.ptp(self._points.times))
         self._speed = (search.speed or _speed_of(problem)) if self._timed else 0.0
         self._queries: list[_Query] = []
@@ -58,7 +58,7 @@ class Neighbourhood:
         )
 
     def _add(self, members: Integers, speed: float, pool: int, count: int) -> KdTree:
-        tree = KdTree(_coordinates(self._points.take(members), speed), members)
+        tree = KdTree(_coordinates(pick(self._points, members), speed), members)
         self._queries.append(_Query(tree, speed, pool, count))
         return tree
 
@@ -112,11 +112,6 @@ def distinct(neighbours: Integers) -> Integers:
     ordered.sort(axis=1)
     width = max(int((ordered >= 0).any(axis=0).sum()), 1)
     return np.ascontiguousarray(ordered[:, ::-1][:, :width])
-
-
-def without_covariates(points: Points) -> Points:
-    """The points alone, which are cheaper to pick from."""
-    return Points(points.x, points.y, points.t, variable=points.variable)
 
 
 def _coordinates(points: Points, speed: float) -> Floats:

@@ -28,6 +28,12 @@ def require(condition: bool, message: str) -> None:
         raise KrigflowError(message)
 
 
+def pick(points: Points, positions: Integers) -> Points:
+    """Like `points.take`, but faster, and only with what a covariance depends on."""
+    t, variable = (None if a is None else a.take(positions) for a in (points.t, points.variable))
+    return Points(points.x.take(positions), points.y.take(positions), t, variable=variable)
+
+
 class PointCovariance(Stored, ABC):
     """A covariance of any two points: all that the solvers need. Only `paired` must be defined."""
 
@@ -46,7 +52,7 @@ class PointCovariance(Stored, ABC):
 
     def among(self, a: Points, b: Points, chosen: Integers) -> Floats:
         """The covariances of each point of `a` with the points of `b` in its row of `chosen`."""
-        return self._by_rows(a, chosen.shape[1], lambda rows: b.take(chosen[rows]))
+        return self._by_rows(a, chosen.shape[1], lambda rows: pick(b, chosen[rows]))
 
     def _by_rows(self, a: Points, width: int, partners: Callable[[slice], Points]) -> Floats:
         matrix = np.empty((len(a), width))

@@ -2,15 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import rasterio
-from support import DATA, failure_of, run_study
+from support import DATA, run_study
 
+from krigflow.errors import KrigflowError
 from krigflow.geometry.frame import Frame
 from krigflow.geometry.plane import Plane
 from krigflow.geometry.points import Observations, Points
 from krigflow.io.csvfiles import read_csv
 from krigflow.settings.study import Study
 from krigflow.spacetime.fit_decomposition import fit_decomposition
-from krigflow.study.candidates_decompositions import KINDS, candidates
+from krigflow.study.candidates_decompositions import KINDS, candidates, check_decompositions
 from krigflow.study.dataset import Dataset
 from krigflow.study.experiments import Experiment, shown_dates, split_table
 from krigflow.validation.scores import score
@@ -20,9 +21,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::krigflow.errors.KrigflowWarning
 STUDY = {
     "name": "albedo",
     "data": {
-        "scenes": DATA / "sentinel2-forest/clean.csv",
+        "scenes": str(DATA / "sentinel2-forest/clean.csv"),
         "scale": 0.0001,
-        "dates": {"end": "2016-08-31"},
+        "dates": {"end": "2016-06-30"},
     },
     "index": "albedo",
     "register": "none",
@@ -77,17 +78,18 @@ def test_the_report_and_the_replication_have_the_thesis_tables(results):
     assert rows["computed"].notna().all()
 
 
-@pytest.mark.workflow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"model": {}}, "'bootstrap' needs kyriakidis_journel"),
         ({"predict": {"dates": "2030-01-01"}}, "predict.dates: a decomposition predicts only"),
+        ({"validation": {"rolling": 1}}, "validation.rolling: a decomposition predicts only"),
     ],
 )
-def test_what_a_decomposition_cannot_do_is_refused_at_once(tmp_path, change, message):
-    assert message in failure_of(tmp_path, STUDY | change)
-    assert not (tmp_path / "results/albedo/observations.csv").exists()
+def test_what_a_decomposition_cannot_do_is_refused_before_any_work(change, message):
+    study = Study.model_validate(STUDY | change)
+    with pytest.raises(KrigflowError, match=message):
+        check_decompositions(study, list(change.get("predict", {}).values()), ["2016-04-07"])
 
 
 def test_experiments_on_a_table_score_stations_outside_the_sample():

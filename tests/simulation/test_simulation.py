@@ -9,8 +9,10 @@ from krigflow.geometry.areas import pixel_areas
 from krigflow.geometry.grid import Grid
 from krigflow.geometry.points import Observations, Points
 from krigflow.kriging.bounds import NonNegative
+from krigflow.kriging.cokriging import Cokriging
 from krigflow.kriging.interface import Prediction, Search
 from krigflow.kriging.model import KrigingModel
+from krigflow.models.coregionalization import Coregionalization
 from krigflow.models.families import FAMILIES
 from krigflow.models.nonseparable import Gneiting
 from krigflow.models.spacetime import Metric, ProductSum, Separable, SumMetric
@@ -216,3 +218,16 @@ def test_blocks_are_refused():
 def test_areas_are_those_on_the_ground(crs, y, expected):
     areas, _ = pixel_areas(Grid(crs, 0, 0, 1000, 1000, 1, 1), np.array([3e6]), np.array([1.0 * y]))
     assert areas[0] == pytest.approx(expected, rel=0.005)
+
+
+def test_cokriging_keeps_its_own_mean_and_variance():
+    known, targets = (
+        replace(data(SPACE), secondary={"c": data(SPACE, count=60, seed=1)}),
+        lattice(8),
+    )
+    covariance = Coregionalization((), ((1, 0.5), (0.5, 1)))
+    predictor = Cokriging(covariance, ("c",)).condition(known)
+    values = Simulation(predictor, targets, observations=known).realizations(DRAWS)
+    mean, variance = predictor.predict(targets)
+    np.testing.assert_allclose(values.mean(axis=0), mean, atol=5 * np.sqrt(variance.max() / DRAWS))
+    np.testing.assert_allclose(values.var(axis=0), variance, rtol=TOLERANCE)

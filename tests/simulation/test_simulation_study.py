@@ -12,9 +12,12 @@ from krigflow.kriging.interface import AUTOMATIC
 from krigflow.kriging.model import KrigingModel
 from krigflow.models.spacetime import ProductSum
 from krigflow.models.spatial import Structure, Variogram
+from krigflow.report.sections.simulation import sections
 from krigflow.sampling.pixels import sample_cube
+from krigflow.settings.study import Study
 from krigflow.study.dataset import Dataset
 from krigflow.study.map_cells import MapCells
+from krigflow.study.results import Results
 from krigflow.study.simulation import simulation_of
 from krigflow.study.targets import TargetGrid
 
@@ -33,7 +36,7 @@ def test_a_study_maps_exceedance_and_gives_the_area(tmp_path):
         "predict": {"grid": {"resolution": 80, "outline": DATA / "meuse/area.geojson"}},
         "simulate": {"realizations": 300, "threshold": 500},
     }
-    results = run_study(tmp_path, study)
+    results = run_study(tmp_path, study, only=["simulation/area.csv", "prediction/map.tif"])
     drawn, (simulated, kriged), (predicted, _) = (
         rasterio.open(results / folder / "map.tif").read()
         for folder in ("simulation/realizations", "simulation/exceedance", "prediction")
@@ -51,7 +54,13 @@ def test_a_study_maps_exceedance_and_gives_the_area(tmp_path):
     assert np.mean((areas >= area.lower95) & (areas <= area.upper95)) == pytest.approx(
         0.95, abs=0.02
     )
-    assert "95% interval" in (results / "report.html").read_text()
+
+    files = tuple(path.relative_to(results).as_posix() for path in results.rglob("*.*"))
+    settings = Study.model_validate(
+        study | {"data": study["data"] | {"table": "meuse.csv"}, "predict": {}}
+    )
+    (section,) = sections(Results(settings, results, files))
+    assert f"expected {area.area:.4g} km²" in section.blocks[2]
 
 
 def test_scenes_are_simulated_from_every_valid_pixel(tmp_path):

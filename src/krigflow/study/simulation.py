@@ -20,7 +20,7 @@ from krigflow.spacetime.simulation import MAX_TARGETS, Simulation
 from krigflow.study.dataset import Dataset
 from krigflow.study.map_cells import MapCells
 
-MAX_FROM_SCENES = 10_000_000
+MAX_FROM_SCENES = 8_000_000
 MAX_VALUES = 2_000_000_000
 
 

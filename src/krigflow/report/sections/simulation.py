@@ -1,5 +1,7 @@
 """Conditional realizations, exceedance probabilities and the area above the threshold."""
 
+from typing import Any
+
 import pandas as pd
 
 from krigflow.report.blocks import Block, Figure, Section, Table
@@ -43,11 +45,11 @@ def _maps(results: Results) -> Figure:
     for chance in chances:
         assert results.study.simulate
         label = f"probability above {results.study.simulate.threshold:g}"
-        style = {"limits": (0.0, 1.0), "cmap": "cividis"}
-        draw_raster(axes[2], *load_raster(chance, 1), "From the realizations", **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {"limits": (0.0, 1.0), "cmap": "cividis"}
+        draw_raster(axes[2], *load_raster(chance, 1), "From the realizations", **style)
         draw_raster(
             axes[3], *load_raster(chance, 2), "From the kriging distribution", label, **style
-        )  # type: ignore[arg-type]
+        )
         caption += ", and the probability of exceeding the threshold, found in two ways"
     return Figure("simulation", figure, f"{caption}.")
 
@@ -55,10 +57,13 @@ def _maps(results: Results) -> Figure:
 def _areas(areas: pd.DataFrame, threshold: float) -> list[Block]:
     unit, last = UNITS[areas["unit"].iloc[0]], areas.iloc[-1]
     when = f"On {last['time']:%Y-%m-%d}, an" if "time" in areas else "An"
+    area, mapped, lower, upper = (
+        f"{last[key]:,.0f}" if last[key] >= 1000 else f"{last[key]:.4g}"
+        for key in ("area", "area_mapped", "lower95", "upper95")
+    )
     sentence = (
-        f"{when} expected {last['area']:,.4g} {unit} of the {last['area_mapped']:,.4g} {unit} "
-        f"mapped lie above {threshold:g} (95% interval {last['lower95']:,.4g} to "
-        f"{last['upper95']:,.4g})."
+        f"{when} expected {area} {unit} of the {mapped} {unit} mapped lie above {threshold:g} "
+        f"(95% interval {lower} to {upper})."
     )
     headings = {
         "time": "date",

@@ -104,9 +104,13 @@ class Coregionalization(PointCovariance):
     def correlations(self) -> Floats:
         """The correlations of the variables' differences over the geometric mean of the ranges.
 
-        Those at one place would be ruled by any structure too long for the data to show.
+        Structures with under 1% of the primary's sill do not count. The correlations at one place
+        would be ruled by any structure too long for the data to show.
         """
-        lag = float(np.exp(np.mean(np.log([s.range for s in self.structures] or [1.0]))))
+        ranges = [
+            s.range for s in self.structures if s.partial_sills[0][0] > self.sills[0, 0] / 100
+        ]
+        lag = float(np.exp(np.mean(np.log(ranges or [1.0]))))
         numbers = np.arange(len(self.nugget))
         apart = (self.covariance(numbers[:, None], numbers, *h) for h in ((lag, 0), (0, lag)))
         semivariances = self.sills - sum(apart) / 2

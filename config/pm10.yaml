@@ -15,7 +15,7 @@ kriging:
   neighbours: 50
 predict:
   grid: {resolution: 10000}
-  dates: [2005-02-09, 2006-01-01]
+  dates: 2005-02-09
 products:
   fill_gaps: true
   series:

@@ -147,15 +147,15 @@ def results(tmp_path_factory):
         "predict": {"grid": {"resolution": 40_000}},
         "products": asked,
     }
-    files = ["filled.csv", "variograms/space_time.csv", "prediction/1997-12-01.tif"]
-    files += [f"prediction/{name}" for name in ("sections.csv", "series.csv", "yearly.tif")]
+    files = ["products/filled.csv", "variograms/space_time.csv", "prediction/1997-12-01.tif"]
+    files += [f"products/{name}" for name in ("sections.csv", "series.csv", "yearly.tif")]
     return wide, run_study(folder, study, only=files)
 
 
 @pytest.mark.workflow
 def test_the_table_comes_back_complete_with_its_gaps_flagged(results):
     wide, folder = results
-    filled, gauges = pd.read_csv(folder / "filled.csv"), wide.columns[1:]
+    filled, gauges = pd.read_csv(folder / "products/filled.csv"), wide.columns[1:]
     gaps, values = wide[gauges].isna().to_numpy(), filled[gauges].to_numpy()
     errors = filled[[f"{name}_se" for name in gauges]].to_numpy()
     assert gaps.any()
@@ -167,13 +167,13 @@ def test_the_table_comes_back_complete_with_its_gaps_flagged(results):
 
 @pytest.mark.workflow
 def test_the_cube_is_cf_and_agrees_with_the_maps(results):
-    folder = results[1] / "prediction"
+    folder = results[1] / "products"
     cube = xr.load_dataset(folder / "cube.nc")
     assert iso(cube.time[[0, -1]]) == ["1996-01-01", "1998-02-01"]
     assert (cube.Conventions, cube.prediction.units) == ("CF-1.8", "cm")
     assert cube.prediction.min() >= 0
     with (
-        rasterio.open(folder / "1997-12-01.tif") as last,
+        rasterio.open(results[1] / "prediction/1997-12-01.tif") as last,
         rasterio.open(f"netcdf:{folder}/cube.nc:prediction") as read,
     ):
         np.testing.assert_allclose(
@@ -193,7 +193,7 @@ def test_the_cube_is_cf_and_agrees_with_the_maps(results):
 @pytest.mark.workflow
 def test_series_and_sections_reach_into_the_future(results):
     series, section = (
-        read_csv(results[1] / f"prediction/{name}.csv", ["name"]) for name in ("series", "sections")
+        read_csv(results[1] / f"products/{name}.csv", ["name"]) for name in ("series", "sections")
     )
     assert (set(series["name"]), set(section["name"])) == ({"007"}, {"=A"})
     assert len(series) == section["time"].nunique() == 26

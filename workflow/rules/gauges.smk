@@ -5,7 +5,7 @@ PERIOD = ASKED.plain("start", "end")
 YEARLY = ASKED.yearly_maps and ASKED.yearly_maps.plain()
 PLACES = {name: places for name, places in ASKED.plain("sections", "series").items() if places}
 # Yearly maps alone need only some dates, so their cube has another name and is not kept.
-CUBE = result("prediction/cube.nc" if ASKED.cube else "prediction/years.nc")
+CUBE = result("products/cube.nc" if ASKED.cube else "products/years.nc")
 
 if STUDY.kind != "spatial":
     TIME_TABLES = {
@@ -43,7 +43,7 @@ if STUDY.kind != "spatial":
 
 
 if ASKED.fill_gaps:
-    PRODUCTS += [result("filled.csv")]
+    PRODUCTS += [result("products/filled.csv")]
 
     rule fill_gaps:
         input:
@@ -51,7 +51,7 @@ if ASKED.fill_gaps:
             model=MODEL,
             tables=TABLES,
         output:
-            table=result("filled.csv"),
+            table=result("products/filled.csv"),
         params:
             data=STUDY.data.table_settings,
             aggregate=STUDY.aggregate and STUDY.aggregate.plain(),
@@ -72,14 +72,14 @@ if ASKED.fill_gaps:
 
 
 if PLACES:
-    PRODUCTS += expand(result("prediction/{product}.csv"), product=sorted(PLACES))
+    PRODUCTS += expand(result("products/{product}.csv"), product=sorted(PLACES))
 
     rule predict_series:
         input:
             **DATA,
             model=MODEL,
         output:
-            table=result("prediction/{product}.csv"),
+            table=result("products/{product}.csv"),
         wildcard_constraints:
             product="sections|series",
         params:
@@ -132,7 +132,7 @@ if ASKED.needs_grid:
 
 
 if YEARLY:
-    PRODUCTS += [result("prediction/yearly.tif")]
+    PRODUCTS += [result("products/yearly.tif")]
 
     rule map_years:
         input:
@@ -140,7 +140,7 @@ if YEARLY:
             cube=CUBE,
             grid=TARGET_GRID,
         output:
-            raster=result("prediction/yearly.tif"),
+            raster=result("products/yearly.tif"),
         params:
             period=PERIOD,
             yearly=YEARLY,

@@ -215,13 +215,9 @@ def _curves(cells: pd.DataFrame) -> pd.DataFrame:
     in_space = near.assign(
         panel="space", series=lag.map("time lag {:.3g}".format), lag=near["distance"]
     )
-    shown = cells["distance_bin"].isin([0, 1, cells["distance_bin"].max()]) & (
-        cells["time_bin"] > 0
-    )
-    far = cells[shown]
-    apart = far.groupby("distance_bin")["distance"].transform("mean")
-    in_time = far.assign(
-        panel="time", series=apart.map("distance {:,.4g}".format), lag=far["time_lag"]
-    )
+    names = {cells["distance_bin"].max(): "farthest sites", 1: "nearest sites", 0: "same site"}
+    later = cells[cells["time_bin"] > 0]
+    series = later["distance_bin"].map(names)
+    in_time = later.assign(panel="time", series=series, lag=later["time_lag"])[series.notna()]
     both = pd.concat([in_space, in_time.sort_values(["distance_bin", "lag"])], ignore_index=True)
     return both[["panel", "series", "lag", "pairs", "empirical", "fitted"]]

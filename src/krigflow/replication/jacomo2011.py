@@ -10,6 +10,7 @@ from krigflow.validation.scores import MODEL, score
 
 STAND_IN = "stand-in data; the thesis' gauges are not public"
 ROUNDED_K = 0.0001
+VANISHING_K = 1e-12
 # The four gauges of its Table 3: mean absolute errors of the model and of the 3 nearest gauges.
 TABLE_3 = np.array([[26.172, 26.474], [24.398, 24.045], [24.712, 25.606], [30.395, 31.236]])
 
@@ -27,7 +28,7 @@ def worked_rows() -> list[Row]:
         ("maxima", spatial, Variogram(nugget=31_000), 14_047.35),
         ("means", Variogram(nugget=50.48), Variogram(nugget=9000), 9005.49),
     ):
-        limit = ProductSum(space, time, 1e-12).k_limit
+        limit = ProductSum(space, time, VANISHING_K).k_limit
         note = f"the thesis rounds 1/{time.sill:.0f} to {ROUNDED_K}"
         found += [
             Row(f"largest admissible k, {name}", ROUNDED_K, limit, None, note),
@@ -39,8 +40,8 @@ def worked_rows() -> list[Row]:
                 note,
             ),
         ]
-    means = ProductSum(Variogram(nugget=50.48), Variogram(nugget=9000), ROUNDED_K)
-    return [*found, Row(f"global sill at k = {ROUNDED_K}, means", 9005.49, means.sill, 0.5)]
+    highest = ProductSum(Variogram(nugget=50.48), Variogram(nugget=9000), VANISHING_K).sill
+    return [*found, Row("highest global sill, means", 9050.48, highest, 0.005)]
 
 
 def _validation_rows(results: Results) -> list[Row]:

@@ -27,11 +27,11 @@ def sections(results: Results) -> list[Section]:
     """The structure in time, and whichever products the study made."""
     makers = {
         "variograms/space_time.csv": ("Space and time", _structure),
-        "prediction/yearly.tif": ("Yearly maps", _yearly),
-        "prediction/sections.csv": ("Space-time sections", _transects),
-        "prediction/series.csv": ("Series at chosen places", _series),
-        "filled.csv": ("Filled table", _filled),
-        "prediction/cube.nc": ("Predicted cube", _cube),
+        "products/yearly.tif": ("Yearly maps", _yearly),
+        "products/sections.csv": ("Space-time sections", _transects),
+        "products/series.csv": ("Series at chosen places", _series),
+        "products/filled.csv": ("Filled table", _filled),
+        "products/cube.nc": ("Predicted cube", _cube),
     }
     made = [(title, make(results)) for file, (title, make) in makers.items() if results.has(file)]
     return [Section(title, blocks) for title, blocks in made if blocks]
@@ -86,9 +86,10 @@ def _draw_temporal(axes: Any, temporal: pd.DataFrame, names: tuple[str, str], la
             scale = (rows["semivariance"].mean() or 1.0) if relative else 1.0
             axes.plot(rows["lag"], rows["semivariance"] / scale, ".-", lw=1, label=SERIES[name])
     ylabel = "semivariance / its mean" if relative else "semivariance"
-    axes.set(title="Temporal variograms", xlabel=lag, ylabel=ylabel, xlim=(0, None), ylim=(0, None))
+    axes.set(title="Temporal variograms", xlabel=lag, ylabel=ylabel, xlim=(0, None))
     if axes.has_data():
-        axes.legend(fontsize=7, loc="lower right")
+        axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
+        axes.legend(fontsize=7, loc="upper left")
 
 
 def _draw_matrix(axes: Any, matrix: pd.DataFrame) -> None:
@@ -96,7 +97,7 @@ def _draw_matrix(axes: Any, matrix: pd.DataFrame) -> None:
     image = axes.imshow(
         values, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="nearest"
     )
-    ticks = np.unique(np.linspace(0, len(matrix) - 1, 3).round().astype(int))
+    ticks = np.unique((np.array([0.15, 0.5, 0.85]) * len(matrix)).astype(int))
     names = matrix["time"].iloc[ticks].dt.strftime("%Y-%m-%d")
     axes.set_xticks(ticks, names, fontsize=7)
     axes.set_yticks(ticks, names, fontsize=7, rotation=90, va="center")
@@ -137,7 +138,7 @@ def _verdict(cells: pd.DataFrame) -> list[Block]:
 
 
 def _yearly(results: Results) -> list[Block]:
-    path = results.folder / "prediction/yearly.tif"
+    path = results.folder / "products/yearly.tif"
     with rasterio.open(path) as source:
         years, statistic = (
             list(enumerate(source.descriptions, 1))[-MOST_YEARS:],
@@ -151,13 +152,16 @@ def _yearly(results: Results) -> list[Block]:
     for plot, (_, year), (values, _) in zip(axes, years, maps, strict=False):
         image = draw_raster(plot, values, grid, year, limits=limits)
     figure.colorbar(
-        image, ax=axes, label=f"{results.label}, yearly {statistic}", shrink=0.8, aspect=30
+        image,
+        ax=axes,
+        label=f"{results.label}, yearly {statistic}",
+        shrink=0.8,
+        aspect=30,
+        extend="both",
     )
     for unused in axes[len(years) :]:
         unused.remove()
-    caption = (
-        f"The {statistic} of each year's predictions. Each is a band of prediction/yearly.tif."
-    )
+    caption = f"The {statistic} of each year's predictions. Each is a band of products/yearly.tif."
     return [Figure("yearly-maps", figure, caption)]
 
 
@@ -166,7 +170,7 @@ def _named(results: Results, file: str) -> list[tuple[Any, pd.DataFrame]]:
 
 
 def _transects(results: Results) -> list[Block]:
-    transects = _named(results, "prediction/sections.csv")
+    transects = _named(results, "products/sections.csv")
     figure, axes = new_figure(len(transects), 1, height=2.3, width=10, sharex=True)
     limits = colour_limits(*(rows["prediction"].to_numpy() for _, rows in transects))
     for plot, (name, rows) in zip(axes, transects, strict=True):
@@ -176,15 +180,15 @@ def _transects(results: Results) -> list[Block]:
             table.columns, table.index / divisor, table, clim=limits, rasterized=True
         )
         plot.set(title=name, ylabel=f"from the start ({unit})")
-    figure.colorbar(mesh, ax=axes, label=results.label, pad=0.01)
+    figure.colorbar(mesh, ax=axes, label=results.label, pad=0.01, extend="both")
     caption = (
-        "Predictions along each transect. They are in prediction/sections.csv with their variances."
+        "Predictions along each transect. They are in products/sections.csv with their variances."
     )
     return [Figure("sections", figure, caption)]
 
 
 def _series(results: Results) -> list[Block]:
-    places = _named(results, "prediction/series.csv")
+    places = _named(results, "products/series.csv")
     figure, axes = new_figure(len(places), 1, height=2.0, width=10, sharex=True)
     for plot, (name, rows) in zip(axes, places, strict=True):
         rows = rows.tail(SERIES_DATES)
@@ -192,19 +196,19 @@ def _series(results: Results) -> list[Block]:
         plot.plot(rows["time"], rows["prediction"], ".-", lw=1, ms=3)
         plot.set(title=name, ylabel=results.label)
     part = f" on the last {SERIES_DATES} dates" if len(places[0][1]) > SERIES_DATES else ""
-    caption = f"Predictions with 95% intervals{part}. All of them are in prediction/series.csv."
+    caption = f"Predictions with 95% intervals{part}. All of them are in products/series.csv."
     return [Figure("series", figure, caption)]
 
 
 def _filled(results: Results) -> list[Block]:
     flags = pd.read_csv(
-        results.folder / "filled.csv", usecols=lambda name: "filled" in name
+        results.folder / "products/filled.csv", usecols=lambda name: "filled" in name
     ).select_dtypes(bool)
     return [
-        f"filled.csv is your table with its gaps filled: {flags.to_numpy().sum():,} of "
+        f"products/filled.csv is your table with its gaps filled: {flags.to_numpy().sum():,} of "
         f"{flags.size:,} cells are predictions, each flagged and given a standard error."
     ]
 
 
 def _cube(results: Results) -> list[Block]:
-    return ["prediction/cube.nc holds prediction and error variance on every date, as CF NetCDF."]
+    return ["products/cube.nc holds prediction and error variance on every date, as CF NetCDF."]

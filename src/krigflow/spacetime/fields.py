@@ -128,7 +128,7 @@ class _Joint:
     """Every point from its neighbours in space-time."""
 
     def __init__(self, model: CovarianceModel, points: Floats, nodes: _Nodes) -> None:
-        reaches = [_reach(model, axis, np.ptp(points[:, axis]) or 1.0) for axis in range(3)]
+        reaches = [_reach(model, axis, float(np.ptp(points[:, axis])) or 1.0) for axis in range(3)]
         self._nodes = nodes
         self._field = Sequential(
             model.covariance, points[nodes.point], np.diag(1 / np.array(reaches))

@@ -134,7 +134,7 @@ def _fit_residuals(
     """By least squares on the pairs of all dates. R has unit variance, so it needs a sill."""
     panel, anisotropy = series.panel, "none" if anisotropy == "auto" else anisotropy
     points = replace(panel.sites.take(panel.site), t=panel.times[panel.time])
-    lags = {"directions": DIRECTIONS} | (variogram or {})
+    lags: dict[str, Any] = {"directions": DIRECTIONS} | (variogram or {})
     lags |= {"directions": ()} if anisotropy == "none" else {}
     empirical = empirical_variogram(Observations(points, residuals[panel.site, panel.time]), **lags)
     bounded = "+".join(n if FAMILIES[n].bounded else "exponential" for n in family.split("+"))

@@ -92,7 +92,7 @@ def _steps(neighbours: Integers, weights: Floats, head: int) -> list[tuple[Integ
     for point, before in enumerate(neighbours, head):
         depth[point] = depth[before].max() + 1
     order = np.argsort(depth[head:], kind="stable")
-    steps = []
+    steps: list[tuple[Integers, csr_array]] = []
     for rows in np.split(order, np.flatnonzero(np.diff(depth[head:][order])) + 1):
         starts = np.arange(len(rows) + 1, dtype=np.int32) * NEIGHBOURS
         parts = weights[rows].ravel(), neighbours[rows].ravel(), starts

@@ -99,7 +99,7 @@ class Simulation:
             mean, variance = normal_behind(predictor.predict(targets), transform)
             inner = _stand_in(transform.apply(observations) if transform else observations, targets)
             borrowed = inner.predict(targets).variance
-            usable = borrowed > 1e-9 * inner.problem.covariance.sill
+            usable = borrowed > 1e-9 * inner.problem.covariance.variance_at(targets)
             self._scale = np.sqrt(variance / np.where(usable, borrowed, np.inf))
         self._mean, self._sd, self._known = mean, np.sqrt(variance), np.isfinite(mean)
         require(bool(self._known.any()), "No target can be predicted, so none can be simulated.")

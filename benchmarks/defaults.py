@@ -5,6 +5,7 @@ seen. Scores are relative to the classical route in gstat, so below 1 is better.
 """
 
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -50,7 +51,7 @@ FIELDS = {
 }
 
 
-def simulated(name, repeat):
+def simulated(name: str, repeat: int) -> tuple[Observations, ...]:
     """A field on the unit square, known at 60 or 150 random points."""
     model, distort = FIELDS[name]
     generator = np.random.default_rng([list(FIELDS).index(name), repeat])
@@ -61,7 +62,7 @@ def simulated(name, repeat):
     return everything.take(slice(known)), everything.take(slice(known, None))
 
 
-def real(name, repeat):
+def real(name: str, repeat: int) -> tuple[Observations, ...]:
     """One Meuse metal, month of rain or day of PM10, with 30% of its sites held out."""
     generator = np.random.default_rng([len(name), repeat])
     if name == "meuse":
@@ -82,7 +83,7 @@ def real(name, repeat):
     return tuple(map(everything.take, np.split(order, [round(0.7 * len(order))])))
 
 
-def classical(known):
+def classical(known: Observations) -> Fit:
     """Logs if skewed; then the best of four families by gstat's default weights, N / h^2."""
     transform = Transform("log") if known.values.min() > 0 and skew(known.values) > 1 else None
     empirical = empirical_variogram(transform.apply(known) if transform else known)
@@ -93,24 +94,23 @@ def classical(known):
     return Fit(KrigingModel(best.model, transform=transform), best.statistics)
 
 
-def recipe(*family, **options):
+def recipe(*family: str, **options: object) -> Callable[[Observations], Fit]:
     """`fit_spatial` with these choices."""
     return lambda known: fit_spatial(known, *family, **options)
 
 
 RECIPES = {
     "classical": classical,
-    **{family: recipe(family) for family in (*DEFAULT_FAMILIES, "gaussian", "power")},
-    **{f"exponential, {c}": recipe("exponential", fit=c) for c in ("reml", "ml", "gls", "cressie")},
-    **{f"exponential, {c}": recipe("exponential", fit=c) for c in ("pairs", "ols")},
-    "exponential, isotropic": recipe("exponential", anisotropy="none"),
-    "exponential, geometric": recipe("exponential", anisotropy="geometric"),
-    "exponential, no transform": recipe("exponential", transform="none"),
-    "exponential, linear trend": recipe("exponential", trend={"degree": 1}),
+    **{family: recipe(family) for family in (*DEFAULT_FAMILIES, "spherical", "gaussian")},
+    "exponential, Cressie's weights": recipe(fit="cressie"),
+    "exponential, always isotropic": recipe(anisotropy="none"),
+    "exponential, always anisotropic": recipe(anisotropy="geometric"),
+    "exponential, never transformed": recipe(transform="none"),
+    "exponential, linear trend": recipe(trend={"degree": 1}),
 }
 
 
-def trial(name, repeat):
+def trial(name: str, repeat: int) -> pd.DataFrame:
     """The held-out scores of every recipe, and of every way to select among the defaults."""
     known, tested = (simulated if name in FIELDS else real)(name, repeat)
     held_out, evidence, criteria = {}, [], []
@@ -130,8 +130,8 @@ def trial(name, repeat):
     return scores.rename_axis("recipe").reset_index().assign(case=name, repeat=repeat)
 
 
-def main(repeats):
-    """Print the mean scores of each recipe, and the CRPS ratio of each case."""
+def main(repeats: int) -> None:
+    """Print the mean scores, the CRPS ratio of each case, and the largest standard error."""
     cases = [(name, n) for name in FIELDS for n in range(repeats)]
     cases += [(name, n) for name in ("meuse", "rain", "pm10") for n in range(2 * repeats)]
     with quietly():
@@ -146,4 +146,4 @@ def main(repeats):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 4)

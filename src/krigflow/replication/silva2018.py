@@ -141,7 +141,7 @@ def _parameters(published: Published, ours: pd.DataFrame) -> list[Row]:
     for method, by_family in published.parameters.items():
         for family, values in zip(FAMILIES, by_family, strict=True):
             own = ours.loc[method, family]
-            failed = "" if own["status"] == "converged" else f" Our iteration is {own['status']}."
+            failed = "" if own["status"] == "converged" else " Ours does not converge."
             for name, value in zip(PARAMETERS, values, strict=True):
                 label = f"Table {published.first_table}, {published.name}, {method}, {family}"
                 label += f": {name.replace('_', ' ')}{' (km)' * (name == 'range')}"

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from krigflow.errors import note
 from krigflow.geometry.points import Observations
 from krigflow.variogram.empirical import (
     MANY_PIXELS,
@@ -28,12 +29,13 @@ def _some_dates(
 ) -> Iterator[Observations]:
     """Each date by itself or, if that gives over `pairs` pairs, random dates and sites."""
     dates, most = dates_of(observations), math.isqrt(2 * pairs)
-    for number in np.random.default_rng(seed).permutation(len(dates)):
+    for used, number in enumerate(np.random.default_rng(seed).permutation(len(dates))):
+        if pairs <= 0:
+            note(f"{purpose} uses {used:,} of the {len(dates):,} dates, drawn at random.")
+            return
         date = at_most(observations.take(dates[number]), most, seed, purpose)
         yield date
         pairs -= len(date) ** 2 // 2
-        if pairs <= 0:
-            return
 
 
 def variogram_cloud(

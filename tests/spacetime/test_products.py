@@ -107,11 +107,12 @@ def names(**sections):
 
 
 def test_default_candidates_can_honour_the_study():
-    assert names() == ["anomaly", "product_sum"]
-    assert names(kriging={"block": 5}) == names(model={"sill": 2}) == ["product_sum"]
+    assert names() == ["anomaly", "product_sum", "sum_metric"]
+    assert names(kriging={"block": 5}) == ["product_sum", "sum_metric"]
+    assert names(model={"sill": 2}) == names(kriging={"solver": "panel"}) == ["product_sum"]
     assert names(model={"fit": "reml"}) == ["anomaly"]
     covariates = {"covariates": [{"name": "height", "column": "height"}]}
-    assert names(data=covariates)[2:] == ["anomaly-drift", "product_sum-drift"]
+    assert names(data=covariates)[3:] == [f"{name}-drift" for name in names()]
     listed = {"types": ["metric", "gneiting", "host_omre_switzer"], "families": ["cubic", "matern"]}
     assert names(model=listed) == ["metric-cubic", "metric-matern", "gneiting"]
 

@@ -32,6 +32,7 @@ from krigflow.spacetime.anomaly import (
 from krigflow.spacetime.calibration import Calibration
 from krigflow.spacetime.season import Parts
 from krigflow.variogram.empirical import Empirical, empirical_variogram
+from krigflow.variogram.spacetime import require_dates
 from krigflow.variogram.temporal import spans_cycles, temporal_variogram
 
 YEARS_FOR_SEASONS = {12: 8, 4: 3}
@@ -70,6 +71,7 @@ def fit_anomaly(
     with a lower mean absolute error, and its variances stay true on the way back.
     """
     terms = trend_from(trend, observations)
+    require_dates(observations.points)
     check_network(observations, terms)
     values, points = observations.values, observations.points
     count = _season_count(points.times, observations.time_unit)

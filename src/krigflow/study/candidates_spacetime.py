@@ -36,20 +36,26 @@ def candidates(study: Study) -> list[Candidate]:
 def _default_types(study: Study) -> list[str]:
     """Those that can honour every other setting. Each can predict at any date."""
     model, kriging = study.model, study.kriging
+    if model.sill:
+        return ["product_sum"]
     needs_covariance = (
-        model.sill
-        or model.fit not in ("auto", "ml", "reml")
-        or (model.trend and model.trend.mean is not None)
+        (model.trend and model.trend.mean is not None)
         or kriging.block
         or kriging.neighbours
         or kriging.solver != "auto"
         or study.simulate
         or study.data.has_soft_data
     )
-    if needs_covariance:
-        return ["product_sum"]
-    only_anomaly = model.fit != "auto" or model.anisotropy in ("zonal", "combined")
-    return ["anomaly"] if only_anomaly else ["anomaly", "product_sum"]
+    on_surface = model.fit not in ("ml", "reml")
+    suits = {
+        "anomaly": model.fit in ("auto", "ml", "reml") and not needs_covariance,
+        "product_sum": on_surface and model.anisotropy not in ("zonal", "combined"),
+        "sum_metric": on_surface
+        and model.anisotropy in ("auto", "none")
+        and kriging.solver != "panel",
+    }
+    # If none suits, this one's refusal tells the user which setting to change.
+    return [kind for kind, suited in suits.items() if suited] or ["product_sum"]
 
 
 def _of_type(study: Study, kind: str) -> list[Candidate]:

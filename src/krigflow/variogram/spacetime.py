@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 MAX_TIME_LAGS = 24
 MAX_SITES = 3000
 MAX_SCATTERED = 10_000
+PAIRS_FOR_A_LAG = 10_000
 BLOCK = 64
 # With a smaller share of its cells filled, a panel is slower than a list of pairs.
 SPARSEST_PANEL = 0.02
@@ -60,14 +61,13 @@ def space_time_surface(
     interval between a site's observations. On regular dates this is gstat's `variogramST`.
     """
     points = observations.points
-    if points.t is None or np.ptp(points.t) == 0:
-        raise KrigflowError("A space-time variogram needs observations on at least two dates.")
+    require_dates(points)
     site = points.sites()[1]
-    step = time_step or usual_interval(points.t, site)
-    lags = time_lags or int(np.clip(np.ptp(points.t) / 2 / step, 1, MAX_TIME_LAGS))
+    step = time_step or usual_interval(points.times, site)
+    lags = time_lags or int(np.clip(np.ptp(points.times) / 2 / step, 1, MAX_TIME_LAGS))
     cutoff = cutoff or (default_cutoff(points) if site.any() else 1.0)
     edges = np.linspace(0, cutoff, bins + 1), np.r_[0, step * (np.arange(lags) + 1.5)]
-    if is_panel(points.t, site):
+    if is_panel(points.times, site):
         sums = _panel_sums(_thinned(observations, site, MAX_SITES, "sites").panel(), *edges)
     else:
         kept = _thinned(observations, np.arange(len(points)), MAX_SCATTERED, "observations")
@@ -75,6 +75,15 @@ def space_time_surface(
     pairs = np.rint(sums[0]).astype(np.int64)
     distance, time_lag, squares = sums[1:] / np.where(pairs > 0, pairs, np.nan)
     return Surface(pairs, distance, time_lag, np.maximum(squares, 0) / 2)
+
+
+def require_dates(points: Points) -> None:
+    """Refuse observations that say nothing of time."""
+    if np.ptp(points.times) == 0:
+        raise KrigflowError(
+            "A space-time model needs observations on at least two dates. For a map of one date, "
+            "remove time from data.columns."
+        )
 
 
 def is_panel(times: Floats, site: Integers) -> bool:
@@ -101,12 +110,16 @@ def surface_with(observations: Observations, variogram: dict[str, Any] | None) -
 
 
 def usual_interval(times: Floats, site: Integers) -> float:
-    """The median time between a site's observations; if few return, a thirtieth of the record."""
+    """The median time between a site's observations.
+
+    Where few sites recur, it is the share of the record that holds enough pairs for a time lag.
+    """
     order = np.lexsort((times, site))
     intervals = np.diff(times[order])[np.diff(site[order]) == 0]
     if len(intervals) >= len(times) / 3:
         return float(np.median(intervals))
-    return max(float(np.median(np.diff(np.unique(times)))), float(np.ptp(times)) / 30)
+    share = np.clip(PAIRS_FOR_A_LAG / len(times) ** 2, 1 / 200, 1 / 30)
+    return float(max(np.median(np.diff(np.unique(times))), share * np.ptp(times)))
 
 
 def _thinned(observations: Observations, unit: Integers, most: int, name: str) -> Observations:

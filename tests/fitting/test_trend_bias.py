@@ -9,7 +9,9 @@ from support import DATA, run_study
 
 from krigflow.errors import KrigflowError, KrigflowWarning
 from krigflow.fitting.trend_bias import Detrending
-from krigflow.io.rasters import read_window
+from krigflow.geometry.points import Points
+from krigflow.io.rasters import read_grid, read_window
+from krigflow.kriging.model import KrigingModel
 from krigflow.models.spatial import Structure, Variogram
 from krigflow.models.trend import Trend
 from krigflow.replication.silva2018 import FAMILIES, PUBLISHED
@@ -105,11 +107,15 @@ def test_the_study_replicates_the_thesis(results):
 
 
 @pytest.mark.workflow
-def test_the_correction_raises_the_error_far_from_the_samples(results):
-    before, after = (
-        read_window(results / f"trend_bias/{m}.tif", band=2) for m in ("ols", "corrected")
-    )
-    assert np.nanmax(after) > np.nanmax(before)
+@pytest.mark.parametrize("method", ["ols", "corrected"])
+def test_each_map_is_universal_kriging_with_its_method(results, method):
+    path = results / f"trend_bias/{method}.tif"
+    bands = np.array([read_window(path, band=band) for band in (1, 2)])
+    rows, columns = np.nonzero(np.isfinite(bands[0]))
+    model = KrigingModel(COPPER.methods("exponential")[method].model, Trend(degree=2))
+    targets = Points(*read_grid(path).centres(rows, columns))
+    expected = model.condition(COPPER.observations).predict(targets)
+    assert_allclose(bands[:, rows, columns], expected, rtol=1e-4)
     assert "Variogram bias under a trend" in (results / "report.html").read_text()
 
 

@@ -29,9 +29,9 @@ def sections(results: Results) -> list[Section]:
     curves = curves[curves["series"] != "corrected_unweighted"].replace({"series": METHODS})
     blocks: list[Block] = [
         "The residuals of a fitted trend vary less than the true errors, so their variogram is too "
-        "low at long distances, and errors far from the observations look too small. IRWGLS refits "
-        "the trend by generalized least squares until it is stable; the correction then adds back "
-        "the variance of the fitted trend. REML allows for the trend directly.",
+        "low, most of all at long distances. IRWGLS refits the trend by generalized least squares "
+        "until it is stable; the correction then adds back the variance of the fitted trend. REML "
+        "allows for the trend directly.",
         Figure(
             "trend_bias_variograms",
             curves_figure(curves, results.frame),

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import DATA
+from support import DATA, run_study
 
 from krigflow.errors import KrigflowError
 from krigflow.geometry.points import Observations, Points
-from krigflow.kriging.interface import Search
+from krigflow.kriging.interface import Prediction, Search
 from krigflow.kriging.model import KrigingModel
 from krigflow.models.gstat import from_gstat, to_gstat
 from krigflow.models.spacetime import MarginalModel, ProductSum, Sum
@@ -55,6 +55,25 @@ def test_spatial_kriging(name, solver):
     if "cv" in case:
         groups = np.where(np.arange(len(MEUSE)) < 20, np.arange(len(MEUSE)), -1)
         assert_matches(kriging.leave_out(groups), case["cv"], 1e-8)
+
+
+@pytest.mark.workflow
+def test_a_study_kriges_blocks_from_their_neighbours(tmp_path):
+    MEUSE.assign(value=np.log(MEUSE.zinc)).to_csv(tmp_path / "logs.csv", index=False)
+    pd.DataFrame(SPATIAL["targets"]).to_csv(tmp_path / "targets.csv", index=False)
+    structure = {"model": "exponential", "partial_sill": 0.6, "range": 500}
+    covariance = {"structures": [structure | {"azimuth": 35, "ratio": 0.4}], "nugget": 0.05}
+    study = {
+        "name": "blocks",
+        "data": {"table": "logs.csv", "crs": "EPSG:28992"},
+        "model": {"covariance": covariance},
+        "kriging": {"neighbours": 20, "block": 100},
+        "predict": {"points": "targets.csv"},
+    }
+    results = run_study(tmp_path, study, only=["prediction/points.csv"])
+    table = pd.read_csv(results / "prediction/points.csv")
+    expected = SPATIAL["cases"]["block_nearest"]["kriged"]
+    assert_matches(Prediction(table.prediction, table.variance), expected, 1e-8)
 
 
 @pytest.mark.parametrize("name", SPACE_TIME["cases"])

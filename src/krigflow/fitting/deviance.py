@@ -62,7 +62,7 @@ class Deviance:
             roots.append(dtrtri(factor, lower=1, overwrite_c=1)[0])
             whitened.append(roots[-1] @ self.columns[members])
         own = np.vstack([w[g.given :] for w, g in zip(whitened, groups, strict=True)])
-        triangle = np.linalg.qr(own, mode="r")
+        triangle = np.asarray(np.linalg.qr(own, mode="r"))
         squares, unscale = float(triangle[-1, -1] ** 2), np.eye(self.terms + 1)
         if self.restricted:
             log_determinant += 2 * np.log(np.abs(triangle.diagonal()[:-1])).sum()
@@ -76,7 +76,8 @@ class Deviance:
             _slopes(root, vectors @ mix, group.given)
             for root, vectors, group in zip(roots, whitened, groups, strict=True)
         ]
-        return Evaluation(deviance, squares, np.bincount(lag_of, np.concatenate(parts)))
+        by_lag = np.bincount(lag_of, np.concatenate(parts))
+        return Evaluation(deviance, squares, np.asarray(by_lag, float))
 
 
 def _slopes(root: Floats, whitened: Floats, given: int) -> Floats:

@@ -16,15 +16,17 @@ TIME_LAGS = 3
 BINS = 5
 BATCHES = 8
 DATES_PER_BATCH = 8
+CRITICAL_T = 4.36
+"""Student's t for the batches, at a level of 1% shared among the time lags."""
 
 
 @dataclass(frozen=True, eq=False)
 class Separability:
     """`cells` sets each `correlation` rho(h, u) beside the `separable` rho(h, 0) rho(0, u).
 
-    `interaction` is their mean difference: zero if the field is separable, positive if
-    correlation travels or spreads, negative if sites or dates have lasting effects of their own.
-    Its `standard_error` comes from consecutive parts of the record, and is NaN if that is short.
+    `interaction` is their mean difference at the time lag where that is largest: zero if the field
+    is separable, positive if correlation spreads, negative if sites and dates have effects of
+    their own. Its `standard_error` comes from consecutive parts of a long record; else it is NaN.
     """
 
     cells: "pd.DataFrame"
@@ -33,8 +35,8 @@ class Separability:
 
     @property
     def rejected(self) -> bool:
-        """Whether the interaction is beyond chance (Student's t, 1%) and large enough to matter."""
-        return abs(self.interaction) > max(3.5 * self.standard_error, 0.01)
+        """Whether the interaction is beyond chance and large enough to matter."""
+        return abs(self.interaction) > max(CRITICAL_T * self.standard_error, 0.01)
 
 
 def separability(observations: Observations) -> Separability:
@@ -52,18 +54,21 @@ def separability(observations: Observations) -> Separability:
         rho = 1 - surface.gamma / variance
         return rho, rho[:, :1] * rho[:1]
 
-    def interaction(surface: Surface) -> float:
+    def by_time_lag(surface: Surface) -> Floats:
         difference = np.subtract(*compared(surface))
-        known = np.isfinite(difference)
-        return float(np.mean(difference[known])) if known.any() else np.nan
+        known = np.isfinite(difference).sum(axis=1)
+        return np.nansum(difference, axis=1) / np.where(known, known, np.nan)
 
     whole = surface_of(observations)
     rho, product = (array[whole.pairs > 0] for array in compared(whole))
     cells = whole.table().drop(columns="gamma").assign(correlation=rho, separable=product)
     dates, date = np.unique(points.times, return_inverse=True)
-    error = np.nan
+    interactions, error = by_time_lag(whole), np.nan
+    lag = np.argmax(np.nan_to_num(np.abs(interactions), nan=-1))
     if len(dates) >= BATCHES * DATES_PER_BATCH:
         batch = date * BATCHES // len(dates)
-        parts = [interaction(surface_of(observations.take(batch == b))) for b in range(BATCHES)]
+        parts = [
+            by_time_lag(surface_of(observations.take(batch == b)))[lag] for b in range(BATCHES)
+        ]
         error = float(np.std(parts, ddof=1) / np.sqrt(BATCHES))
-    return Separability(cells.dropna(), interaction(whole), error)
+    return Separability(cells.dropna(), float(interactions[lag]), error)

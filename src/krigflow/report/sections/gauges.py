@@ -127,7 +127,7 @@ def _verdict(cells: pd.DataFrame) -> list[Block]:
     interaction, error, rejected = cells[["interaction", "standard_error", "rejected"]].iloc[0]
     text = (
         "In a separable field, the correlation across both a distance and a time lag is the "
-        f"product of the two apart. Here it differs from that by {interaction:+.3f} on average"
+        f"product of the two apart. At the worst time lag, it is off by {interaction:+.3f}"
     )
     if np.isnan(error):
         return [f"{text}. The record is too short to say whether that is more than chance."]

@@ -173,3 +173,18 @@ def test_validation_never_sees_the_answer(tmp_path, scheme):
     assert tables[0][["prediction", "variance"]].equals(tables[1][["prediction", "variance"]])
     methods = set(score_table(tables[0])["method"])
     assert methods == {"model", "persistence", "pixel_mean", "last_image_kriging"}
+
+
+def test_changeable_pixels_get_wider_intervals_and_the_same_prediction(tmp_path):
+    values = simulate(3)
+    values -= values.mean(axis=(1, 2), keepdims=True)
+    values[:, :, 12:] *= 3
+    data, targets = dataset(tmp_path, values), pixels(TIMES[-1] + 30)
+    plain = data.predictor(KrigingModel(TRUTH)).predict(targets)
+    scaled = data.predictor(KrigingModel(TRUTH, variance_by_pixel=True)).predict(targets)
+    factors = (scaled.variance / plain.variance).reshape(20, 24)
+    assert np.array_equal(scaled.mean, plain.mean)
+    assert factors.mean() == pytest.approx(1, abs=0.1)
+    # Variances of 1 and 9 are 0.2 and 1.8 of their mean; 29 contrasts weigh against 5 prior ones.
+    expected = (5 + 29 * np.array([0.2, 1.8])) / 34
+    assert [factors[:, :12].mean(), factors[:, 12:].mean()] == pytest.approx(expected, rel=0.15)

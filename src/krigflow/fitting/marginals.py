@@ -52,7 +52,9 @@ def fit_product_sum(
     `sill` fixes the global sill, and with it k.
     """
     chosen = transform_for("none" if transform == "auto" else transform, observations.values)
-    plain = KrigingModel(Variogram(), trend_from(trend, observations), chosen)
+    plain = KrigingModel(
+        Variogram(), trend_from(trend, observations), chosen, variance_by_pixel=True
+    )
     residuals = replace(observations, values=plain.problem(observations).residuals)
     lags = variogram or {}
     weights = fit if fit in WEIGHTS else "cressie"
@@ -103,15 +105,17 @@ def fit_k(space: Variogram, time: Variogram, surface: Surface, noise: float = 0.
 def _spatial_variogram(values: Observations, lags: dict[str, Any], directional: bool) -> Empirical:
     """The usual classes, with the first one split: gaps are filled from the shortest lags."""
     keys = ("estimator", "bins", "cutoff") + ("directions", "tolerance", "bandwidth") * directional
-    options = {key: lags[key] for key in keys if key in lags}
+    options: dict[str, Any] = {key: lags[key] for key in keys if key in lags}
     if directional:
         options.setdefault("directions", (0, 45, 90, 135))
     first = (options.get("cutoff") or default_cutoff(values.points)) / options.get("bins", 15)
     wide = empirical_variogram(values, **options)
-    near = empirical_variogram(values, **options | {"cutoff": first, "bins": NEAR_CLASSES})
+    options.update(cutoff=first, bins=NEAR_CLASSES)
+    near = empirical_variogram(values, **options)
     table = pd.concat([near.table(), wide.table()[wide.lag > first]])
     direction = table["direction"].to_numpy(float) if directional else None
-    return Empirical(*table[["lag", "pairs", "semivariance"]].to_numpy(float).T, direction)
+    lag, pairs, semivariance = table[["lag", "pairs", "semivariance"]].to_numpy(float).T
+    return Empirical(lag, pairs, semivariance, direction)
 
 
 def _fit_time(

@@ -35,7 +35,13 @@ def fit_series(
         return Variogram(measurement_error=measurement_error)
     lag = np.abs(times[:, None] - times)
     layout = Layout(
-        family, np.diff(times).min(), np.ptp(times) / 2, variance, "none", period, measurement_error
+        family,
+        np.diff(times).min(),
+        float(np.ptp(times)) / 2,
+        variance,
+        "none",
+        period,
+        measurement_error,
     )
     contrasts = null_space(np.ones((1, len(times))))
     # Gaps can leave the pairwise estimate slightly indefinite.

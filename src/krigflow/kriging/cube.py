@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krigflow.arrays import Floats, Integers
+from krigflow.arrays import Floats, Integers, Mask
 from krigflow.errors import KrigflowError, note
 from krigflow.geometry.grid import Window, group_by_tile
 from krigflow.geometry.plane import Plane
-from krigflow.geometry.points import Observations, Points
+from krigflow.geometry.points import Observations, Panel, Points
 from krigflow.io.cube import Cube
+from krigflow.kriging.histories import date_levels, misfits, variance_factors
 from krigflow.kriging.interface import AUTOMATIC, Search
 from krigflow.kriging.model import Kriging, KrigingModel
 from krigflow.kriging.problem import Estimate, Problem
@@ -40,25 +41,36 @@ def condition_on_cube(
     return Kriging(solver.problem, solver, model.transform)
 
 
-class _Piece(NamedTuple):
-    """Some targets of one date, with the values around them as (date, row, column)."""
+class _Tile(NamedTuple):
+    """The residuals around some targets of one date, as (date, row, column); zero if not `valid`."""
 
+    stencil: Stencil
+    values: Floats
+    valid: Mask
+    window: Window
+    times: Floats
+
+
+class _Piece(NamedTuple):
+    """Targets within a tile. `far` ones are missing on the most telling date."""
+
+    tile: _Tile
     members: Integers
     rows: Integers
     columns: Integers
     far: bool
-    stencil: Stencil
-    values: Floats
-    valid: Any
-    window: Window
-    times: Floats
 
     def solve(self) -> tuple[Integers, Floats, Floats, Floats]:
         """The neighbours' flat positions and weights, the variance and the Lagrange term."""
-        slots = self.stencil.neighbours(self.valid, self.rows, self.columns, self.far)
-        shifts = np.append(self.stencil.shifts(self.values.shape), 0)
-        start = self.rows * self.values.shape[2] + self.columns
-        return start[:, None] + shifts[slots], *self.stencil.solve(slots)
+        stencil, shape = self.tile.stencil, self.tile.values.shape
+        slots = stencil.neighbours(self.tile.valid, self.rows, self.columns, self.far)
+        shifts = np.append(stencil.shifts(shape), 0)
+        return (self.rows * shape[2] + self.columns)[:, None] + shifts[slots], *stencil.solve(slots)
+
+    def series(self) -> Floats:
+        """Each target's own history, NaN where missing."""
+        own = slice(None), self.rows, self.columns
+        return np.where(self.tile.valid[own], self.tile.values[own], np.nan).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +89,15 @@ class CubeSolver:
 
         def estimate(piece: _Piece) -> None:
             positions, weights, variance, lagrange = piece.solve()
-            residual = np.einsum("ij,ij->i", weights, piece.values.ravel()[positions])
-            result[:, piece.members] = residual, variance, lagrange
+            residual = np.einsum("ij,ij->i", weights, piece.tile.values.ravel()[positions])
+            factors = self._variance_factors(piece)
+            result[:, piece.members] = residual, factors * variance, factors * lagrange
 
         for pieces in self._pieces(targets):
             map_blocks(estimate, pieces, "Kriging")
         times, time = np.unique(targets.times, return_inverse=True)
         result[0] += self._trend(targets) + np.array([self._level(t, t) for t in times])[time]
-        result[1, result[1] < 1e-9 * self.problem.covariance.sill] = 0.0
+        result[1, result[1] < 1e-9 * self.model.covariance.sill] = 0.0
         return Estimate(*result)
 
     def estimate_left_out(self, groups: Integers) -> Estimate:
@@ -100,9 +113,9 @@ class CubeSolver:
         for piece in (piece for pieces in self._pieces(targets) for piece in pieces):
             positions, weights, _, _ = piece.solve()
             target, slot = np.nonzero(weights)
-            date, row, column = np.unravel_index(positions[target, slot], piece.values.shape)
-            date = np.searchsorted(self.cube.times, piece.times)[date]
-            place = date, row + piece.window.row, column + piece.window.column
+            date, row, column = np.unravel_index(positions[target, slot], piece.tile.values.shape)
+            date = np.searchsorted(self.cube.times, piece.tile.times)[date]
+            place = date, row + piece.tile.window.row, column + piece.tile.window.column
             shape = len(self.cube.dates), grid.height, grid.width
             parts.append(
                 (piece.members[target], np.ravel_multi_index(place, shape), weights[target, slot])
@@ -138,20 +151,33 @@ class CubeSolver:
                 margin = REACH if missing.any() else 1
                 values = self._residuals(cubes, window, margin, time)
                 valid = np.isfinite(values)
-                shared = stencil, np.nan_to_num(values, copy=False), valid, window.padded(margin)
+                values[~valid] = 0.0
+                tile = _Tile(stencil, values, valid, window.padded(margin), time + stencil.lags)
                 yield [
                     _Piece(
-                        members[part],
-                        *(p[part] + margin for p in place),
-                        far,
-                        *shared,
-                        time + stencil.lags,
+                        tile, members[part], place[0][part] + margin, place[1][part] + margin, far
                     )
                     for far in (True, False)
                     for group in [np.flatnonzero(missing == far)]
                     for part in np.array_split(group, len(group) // _PIXELS_AT_ONCE + 1)
                     if len(part)
                 ]
+
+    def _variance_factors(self, piece: _Piece) -> Floats | float:
+        """Each pixel's changeability, against that of the sample on the same dates."""
+        if not self.model.variance_by_pixel:
+            return 1.0
+        panel, times, stencil = self._sample, piece.tile.times, piece.tile.stencil
+        sample = np.full((len(panel.sites), len(times)), np.nan)
+        for column, time in enumerate(times):
+            for found in np.flatnonzero(panel.times == time):
+                level = self._level(time, time - stencil.lags[column])
+                sample[:, column] = panel.values[:, found] - level
+        squares, freedom = misfits(sample, stencil.own_covariance)
+        if squares.sum() <= 1e-9 * freedom.sum():
+            return 1.0
+        usual = float(squares.sum() / freedom.sum())
+        return variance_factors(piece.series(), stencil.own_covariance, usual)
 
     def _dates_for(self, time: float) -> tuple[list[Cube], Stencil]:
         """The dates of highest covariance, one cube each; mostly clear ones serve as references."""
@@ -203,10 +229,10 @@ class CubeSolver:
         return self._levels.get(time, 0.0) if target in self._levels else 0.0
 
     @cached_property
+    def _sample(self) -> Panel:
+        return replace(self.problem.observations, values=self.problem.residuals).panel()
+
+    @cached_property
     def _levels(self) -> dict[float, float]:
-        panel = replace(self.problem.observations, values=self.problem.residuals).panel()
-        levels = np.zeros(len(panel.times))
-        for _ in range(20):
-            sites = np.nanmean(panel.values - levels, axis=1, keepdims=True)
-            levels = np.nanmean(panel.values - sites, axis=0)
-        return dict(zip(panel.times.tolist(), levels.tolist(), strict=True))
+        panel = self._sample
+        return dict(zip(panel.times.tolist(), date_levels(panel.values).tolist(), strict=True))

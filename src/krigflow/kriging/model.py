@@ -21,6 +21,8 @@ from krigflow.models.trend import Trend
 class KrigingModel(Stored):
     """Kriging in space or space-time. `covariance` and `trend` describe the transformed values.
 
+    On a raster series, `variance_by_pixel` scales each pixel's variance by its own history.
+
     >>> from krigflow.models.spatial import Structure, Variogram
     >>> ends = Observations(Points(np.array([0.0, 4.0]), np.zeros(2)), np.array([1.0, 5.0]))
     >>> model = KrigingModel(Variogram((Structure("spherical", partial_sill=1, range=10),)))
@@ -31,6 +33,7 @@ class KrigingModel(Stored):
     covariance: Covariance
     trend: Trend = field(default_factory=Trend)
     transform: Transform | None = None
+    variance_by_pixel: bool = False
     type: Literal["kriging"] = field(default="kriging", repr=False, kw_only=True)
 
     def problem(self, observations: Observations, search: Search = AUTOMATIC) -> Problem:

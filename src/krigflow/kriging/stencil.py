@@ -96,8 +96,15 @@ class Stencil:
                 used = patterns[part[system], column].reshape(len(part), count)
                 solved, variance[part], lagrange[part] = self._solve(used)
                 weights[part[system], column] = solved.ravel()
-        variance = clamp_variance(variance, self.problem.covariance.sill)
+        variance = clamp_variance(
+            variance, float(self.problem.covariance.variance_at(self._origin)[0])
+        )
         return weights[pattern], variance[pattern], lagrange[pattern]
+
+    @property
+    def own_covariance(self) -> Floats:
+        """The covariance matrix of one pixel's history."""
+        return self._covariances[0][: len(self.lags), : len(self.lags)]
 
     def _solve(self, used: Integers) -> tuple[Floats, Floats, Floats]:
         between, cross = self._covariances

@@ -11,7 +11,7 @@ PAGE_WIDTH = 10.0
 
 matplotlib.rcParams.update(
     {
-        "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+        "axes.prop_cycle": f"cycler(color={[colour[1:] for colour in COLOURS]})",
         "axes.spines.right": False,
         "axes.spines.top": False,
         "axes.titlesize": 10,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import unquote
 
 import yaml
@@ -37,12 +37,13 @@ class _Loader(yaml.SafeLoader):
 
     def truth(self, node: yaml.ScalarNode) -> bool | str:
         # `no` may be a column of nitric oxide; where a flag is expected, pydantic reads it as one.
-        return {"true": True, "false": False}.get(node.value.lower(), node.value)
+        text = str(node.value)
+        return text.lower() == "true" if text.lower() in ("true", "false") else text
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.whole_number)
 _Loader.add_constructor("tag:yaml.org,2002:bool", _Loader.truth)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: str(node.value))
 
 
 def read_study(path: PathLike, overrides: dict[str, Any] | None = None) -> Study:
@@ -88,12 +89,13 @@ def describe_invalid(error: ValidationError, given: Any) -> str:
     """The faults that pydantic found, each with the keys that lead to it."""
     faults: dict[str, str] = {}
     for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "value_error"):
-        place, inner = [], given
+        place: list[str] = []
+        inner: Any = given
         for step in fault["loc"]:  # which also names the members of unions
             if (isinstance(inner, dict) and step in inner) or (
                 isinstance(inner, list) and isinstance(step, int)
             ):
-                inner = inner[step]
+                inner = cast(Any, inner)[step]
                 place.append(str(step + 1) if isinstance(step, int) else step)
         message = fault["msg"].removeprefix("Value error, ")
         if fault["type"] == "missing":

@@ -23,7 +23,7 @@ def compare_annual(monthly: pd.DataFrame, dataset: Dataset) -> pd.DataFrame:
     """
     unit = dataset.frame.time_unit or "days"
     own = monthly[monthly["method"] == MODEL].rename(columns={"observed": "value"})
-    summed = aggregate(own, unit, "year", "sum", ("value", "prediction"))
+    summed = aggregate(own, unit, "year", "sum", columns=("value", "prediction"))
     if summed.empty:
         raise KrigflowError("validation.annual: no station has a complete year. Remove the key.")
     years = replace(dataset, table=aggregate(dataset.table, unit, "year", "sum"), covariates=None)

@@ -32,7 +32,8 @@ def describe_study(study: Study) -> list[str]:
 
 
 def _describe_targets(study: Study) -> list[str]:
-    options, lines = grid_options(study), []
+    options = grid_options(study)
+    lines: list[str] = []
     if not (study.predict.points or any(options.values())):
         return lines
     from krigflow.study.tables import study_observations
@@ -42,13 +43,16 @@ def _describe_targets(study: Study) -> list[str]:
     if study.predict.points:
         dates = study.predict.dates
         dates = sorted(set(table["time"])) if dates == "observed" else dates
-        given = point_options(study) | {"path": readable(study, study.predict.points)}
+        given = point_options(study)
+        given["path"] = readable(study, study.predict.points)
         lines.append(
             f"{len(read_target_points(frame=frame, dates=dates, **given)):,} target points."
         )
     if any(options.values()):
-        files = {k: readable(study, options[k]) for k in ("outline", "template") if options.get(k)}
-        grid = plan_grid(table, frame, **options | files).grid
+        options.update(
+            {k: readable(study, options[k]) for k in ("outline", "template") if options.get(k)}
+        )
+        grid = plan_grid(table, frame, **options).grid
         lines.append(
             f"Maps of {grid.width:,} x {grid.height:,} pixels of size {grid.pixel_width:g}."
         )

@@ -50,7 +50,8 @@ def write_posterior(
 
 def _summaries(predictor: Predictor, points: Points) -> dict[str, Floats]:
     bounded = isinstance(predictor, NonNegative)
-    summaries = getattr(getattr(predictor, "inner", predictor), "summaries", lambda _: {})(points)
+    inner: Any = getattr(predictor, "inner", predictor)
+    summaries = inner.summaries(points) if hasattr(inner, "summaries") else {}
     return {name: np.maximum(part, 0) if bounded else part for name, part in summaries.items()}
 
 

@@ -21,7 +21,8 @@ from krigflow.validation.crossvalidation import leave_out, leave_out_in_turn
 from krigflow.validation.groups import by_block, by_fold, by_site, most_isolated
 from krigflow.validation.scores import MODEL
 
-MOST_LEFT_OUT = 100_000
+MOST_LEFT_OUT = 20_000
+MOST_LEFT_OUT_WITH_TIME = 100_000
 SITES_FOR_DATES = 300
 DATES_LEFT_OUT = 6
 LAST_IMAGE_SEARCH = Search(neighbours=32)
@@ -60,9 +61,10 @@ class Trial:
     ) -> Iterator[pd.DataFrame]:
         """Each site in turn, with all its dates. `done` holds the model's rows, if they exist."""
         points = self.dataset.observations.points
-        if len(points) > MOST_LEFT_OUT:
-            note(f"Only sites with about {MOST_LEFT_OUT:,} values in all were left out in turn.")
-        groups = by_site(points, MOST_LEFT_OUT, self.seed)
+        most = MOST_LEFT_OUT if points.t is None else MOST_LEFT_OUT_WITH_TIME
+        if len(points) > most:
+            note(f"Only sites with about {most:,} values in all were left out in turn.")
+        groups = by_site(points, most, self.seed)
         if done is not None:
             yield done.drop(columns="scheme")
         yield from self._in_groups(groups, baselines, done is None)

@@ -95,7 +95,7 @@ def plan_grid(
     if grid is None:
         box = geometry.bounds if geometry else data
         if bounds:
-            edges = np.meshgrid(np.linspace(*bounds[::2], 21), np.linspace(*bounds[1::2], 21))
+            edges = np.meshgrid(*np.linspace(bounds[:2], bounds[2:], 21).T)
             box = _box(*convert(edges[0].ravel(), edges[1].ravel(), crs, map_crs))
         grid = Grid.covering(map_crs, box, resolution or _round_resolution(box))
     west, south, east, north = grid.bounds

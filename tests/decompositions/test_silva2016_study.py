@@ -89,7 +89,9 @@ def test_the_report_and_the_replication_have_the_thesis_tables(results):
 def test_what_a_decomposition_cannot_do_is_refused_before_any_work(change, message):
     study = Study.model_validate(STUDY | change)
     with pytest.raises(KrigflowError, match=message):
-        check_decompositions(study, list(change.get("predict", {}).values()), ["2016-04-07"])
+        check_decompositions(
+            study, [change.get("predict", {}).get("dates", "2016-04-07")], ["2016-04-07"]
+        )
 
 
 def test_experiments_on_a_table_score_stations_outside_the_sample():

@@ -63,9 +63,11 @@ def test_a_study_maps_exceedance_and_gives_the_area(tmp_path):
     assert f"expected {area.area:.4g} km²" in section.blocks[2]
 
 
-def test_scenes_are_simulated_from_every_valid_pixel(tmp_path):
+@pytest.mark.parametrize("by_pixel", [False, True])
+def test_scenes_are_simulated_from_every_valid_pixel(tmp_path, by_pixel):
     grid, dates = Grid("local", 0, 16, 1, 1, 16, 16), ["2020-01-01", "2020-01-11", "2020-01-21"]
     images = np.random.default_rng(0).normal(size=(3, 16, 16)).astype(np.float32)
+    images[:, :, 8:] *= 4
     images[2, 4:12, 4:12] = np.nan
     for date, image in zip(dates, images, strict=True):
         with create_raster(tmp_path / f"{date}.tif", grid, ["value"]) as write:
@@ -73,7 +75,7 @@ def test_scenes_are_simulated_from_every_valid_pixel(tmp_path):
     cube, frame = Cube.of(list(tmp_path.glob("*.tif"))), Frame(time_unit="days")
     dataset = Dataset(frame, sample_cube(cube, np.arange(16), np.arange(16)), cube)
     space, time = (Variogram((Structure("exponential", 0.9, reach),), 0.1) for reach in (5, 20))
-    model = KrigingModel(ProductSum.from_sill(space, time, 1.5))
+    model = KrigingModel(ProductSum.from_sill(space, time, 1.5), variance_by_pixel=by_pixel)
     cells, maps = MapCells(TargetGrid(grid), frame.plane, "simulate"), [dates[2], "2020-02-01"]
 
     values = simulation_of(dataset, model, AUTOMATIC, cells, maps, 0).realizations(2000)

@@ -26,7 +26,7 @@ from krigflow.models.trend import Trend
 from krigflow.parallel import progress
 from krigflow.spacetime.fields import RandomField
 
-MAX_TARGETS = 2_000_000
+MAX_TARGETS = 1_500_000
 _VALUES_AT_ONCE = 5_000_000
 
 
@@ -89,21 +89,24 @@ class Simulation:
         bounded = isinstance(predictor, NonNegative)
         inner = predictor.inner if isinstance(predictor, NonNegative) else predictor
         self._seed, self._lowest = seed, 0.0 if bounded else -np.inf
-        self._scale: Floats | None = None
         if isinstance(inner, Kriging) and isinstance(inner.problem.covariance, CovarianceModel):
             self._transform = inner.transform
             mean, variance = replace(inner, transform=None).predict(targets)
+            source = _stationary(inner)
         else:
             assert observations is not None, "This predictor is simulated from its observations."
             self._transform = transform
             mean, variance = normal_behind(predictor.predict(targets), transform)
-            inner = _stand_in(transform.apply(observations) if transform else observations, targets)
-            borrowed = inner.predict(targets).variance
-            usable = borrowed > 1e-9 * inner.problem.covariance.variance_at(targets)
+            known = transform.apply(observations) if transform else observations
+            source = _stand_in(known, targets)
+        self._scale: Floats | float = 1.0
+        if source is not inner:
+            borrowed = source.predict(targets).variance
+            usable = borrowed > 1e-9 * source.problem.covariance.variance_at(targets)
             self._scale = np.sqrt(variance / np.where(usable, borrowed, np.inf))
         self._mean, self._sd, self._known = mean, np.sqrt(variance), np.isfinite(mean)
         require(bool(self._known.any()), "No target can be predicted, so none can be simulated.")
-        self._errors = KrigingErrors(inner, targets.take(self._known), seed)
+        self._errors = KrigingErrors(source, targets.take(self._known), seed)
 
     def __len__(self) -> int:
         return len(self._mean)
@@ -119,9 +122,7 @@ class Simulation:
             )
             values = np.full((size, len(self._mean)), np.nan)
             values[:, self._known] = self._errors.draw(generator, size).T
-            if self._scale is not None:
-                values *= self._scale
-            yield self._original(values + self._mean)
+            yield self._original(self._mean + self._scale * values)
 
     def realizations(self, count: int) -> Floats:
         """Realizations by targets, on the original scale; NaN where there is no prediction."""
@@ -163,6 +164,15 @@ def normal_behind(prediction: Prediction, transform: Transform | None) -> Predic
     if transform.name == "sqrt":
         return Prediction(centre, sd**2)
     return Prediction((centre - 1) / power, (sd / power) ** 2)
+
+
+def _stationary(kriging: Kriging) -> Kriging:
+    """The same weights, with the covariance's own variance where that is scaled pixel by pixel."""
+    solver: Any = kriging.solver
+    if not (hasattr(solver, "model") and solver.model.variance_by_pixel):
+        return kriging
+    model = replace(solver.model, variance_by_pixel=False)
+    return Kriging(kriging.problem, replace(solver, model=model))
 
 
 def _stand_in(observations: Observations, targets: Points) -> Kriging:

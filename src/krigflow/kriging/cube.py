@@ -42,7 +42,7 @@ def condition_on_cube(
 
 
 class _Tile(NamedTuple):
-    """The residuals around some targets of one date, as (date, row, column); zero if not `valid`."""
+    """Residuals around some targets of one date, as (date, row, column); 0 where not `valid`."""
 
     stencil: Stencil
     values: Floats

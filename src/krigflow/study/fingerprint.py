@@ -6,7 +6,8 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1]
-_IMPORT = re.compile(r"^\s*from krigflow\.([\w.]+) import", re.MULTILINE)
+# An import, or a class named as "module:Class" to be imported on demand.
+_IMPORT = re.compile(r'(?:from krigflow\.|")([a-z][\w.]+)(?: import|:[A-Z]\w+")')
 # These frame or describe the work without changing its numbers.
 _NEUTRAL = ("errors", "parallel", "study.job", "settings.")
 

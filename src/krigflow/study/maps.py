@@ -1,6 +1,7 @@
 """Predictions written as maps, tile by tile, and as tables of points."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd

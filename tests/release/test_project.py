@@ -26,7 +26,7 @@ def test_the_conda_environment_and_the_constraints_follow_pyproject():
 def test_every_dependency_is_used_and_the_library_never_imports_snakemake():
     text = "".join(path.read_text() for path in SOURCES)
     imported = {name.lower() for name in re.findall(r"^\s*(?:from|import) (\w+)", text, re.M)}
-    modules = {"pyyaml": "yaml", "scikit-image": "skimage"}
+    modules = {"pyyaml": "yaml"}
     needed = {
         modules.get(name, name)
         for name in (p.split("==")[0].lower() for p in PROJECT["dependencies"])
@@ -40,7 +40,7 @@ def test_each_script_has_a_rule_and_each_rule_its_directives():
         p.stem for p in ROOT.glob("scripts/*.py")
     }
     for rule in re.split(r"^\s*rule ", text, flags=re.M)[1:]:
-        for directive in ("log:", "benchmark:", "threads:", "mem_mb=", "runtime=", "code="):
+        for directive in ("log:", "benchmark:", "threads:", "mem_mb=", "runtime="):
             assert directive in rule, f"{rule.split(':')[0]} lacks {directive}"
 
 

@@ -87,6 +87,10 @@ def test_plain_snakemake_finds_nothing_left_to_do_and_can_report(folder):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
     assert "Nothing to be done" in done.stdout + done.stderr
     assert stamps(folder / "results") == before
+    forced = subprocess.run(
+        [*command, "-nF"], cwd=folder, capture_output=True, text=True, check=True
+    )
+    assert "write_report" in forced.stdout
     subprocess.run([*command, "--report", "run.html"], cwd=folder, check=True)
     assert "scores.csv" in (folder / "run.html").read_text(encoding="utf-8")
 

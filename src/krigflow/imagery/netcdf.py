@@ -8,7 +8,7 @@ from typing import Any
 
 import netCDF4
 import numpy as np
-from rasterio.transform import Affine
+from affine import Affine
 
 from krigflow.errors import KrigflowError
 from krigflow.geometry.grid import Window

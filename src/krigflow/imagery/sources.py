@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import rasterio
+from affine import Affine
 from rasterio.crs import CRS
 from rasterio.enums import MaskFlags
-from rasterio.transform import Affine
 
 from krigflow.arrays import Floats
 from krigflow.errors import KrigflowError

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 import rasterio.windows
-from rasterio.transform import Affine
+from affine import Affine
 
 from krigflow.arrays import Floats, Mask
 from krigflow.errors import KrigflowError

@@ -9,6 +9,8 @@ from krigflow.report.sections.albedo import sections as albedo
 from krigflow.report.sections.clusters import sections as clusters
 from krigflow.report.sections.covariates import sections as covariates
 from krigflow.report.sections.exploration import sections as exploration
+from krigflow.report.sections.gauges import sections as gauges
+from krigflow.report.sections.imagery import sections as imagery
 from krigflow.report.sections.model import sections as model
 from krigflow.report.sections.predictions import sections as predictions
 from krigflow.report.sections.replication import sections as replication
@@ -22,9 +24,11 @@ from krigflow.study.results import Results
 
 # In the order of the work, which is also that of the methods paragraph.
 SECTIONS = (
+    imagery,
     exploration,
     clusters,
     scene_variograms,
+    gauges,
     model,
     covariates,
     soft_data,

@@ -18,7 +18,7 @@ from krigflow.parallel import map_blocks
 
 MAX_OBSERVATIONS = 20_000
 _BLOCK_VALUES = 1_000_000
-_STRIP = 128
+_STRIP = 256
 
 
 class DenseSolver(ExactSolver):
@@ -48,10 +48,13 @@ class DenseSolver(ExactSolver):
     def _factor(self, jitter: float) -> float:
         points = self.problem.points
         matrix = np.zeros((len(points), len(points)))
-        for start in range(0, len(points), _STRIP):  # one triangle is enough
+
+        def fill(start: int) -> None:  # one triangle is enough
             rows, columns = slice(start, start + _STRIP), slice(start, None)
             strip = self.problem.covariance.between(points.take(rows), points.take(columns))
             np.add(strip, self._level, out=matrix[rows, columns])
+
+        map_blocks(fill, range(0, len(points), _STRIP), "covariances")
         matrix.flat[:: len(points) + 1] += self.problem.noise + jitter * self._scale + TINY_VARIANCE
         self._lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         return 0.0 if failed else float((np.diag(self._lower) ** 2 / self._scale).min())
@@ -83,7 +86,7 @@ class DenseSolver(ExactSolver):
             explained[rows] = cross @ columns
             if whitener is not None:
                 whitened = times_lower(whitener, cross)
-                variance[rows] -= np.einsum("ij,ij->i", whitened, whitened)
+                variance[rows] -= np.vecdot(whitened, whitened)
 
         step = max(_BLOCK_VALUES // len(columns), 256)
         blocks = [slice(start, start + step) for start in range(0, len(targets), step)]

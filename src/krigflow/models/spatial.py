@@ -131,11 +131,15 @@ class Variogram(CovarianceModel):
 
     def covariance(self, dx: Lag, dy: Lag = 0.0, dt: Lag = 0.0) -> Floats:
         distance = np.sqrt(dx * dx + dy * dy)
-        total = np.where(distance == 0, float(self.nugget), 0.0)
-        for s in self.structures:
-            shape = s.profile(distance * (1 / s.range)) if s.isotropic else s.correlation(dx, dy)
-            total += s.partial_sill * shape
-        return total
+        terms = [
+            s.partial_sill
+            * (s.profile(distance * (1 / s.range)) if s.isotropic else s.correlation(dx, dy))
+            for s in self.structures
+        ]
+        same = distance == 0
+        if same.any() or not terms:
+            terms.append(float(self.nugget) * same)
+        return np.asarray(sum(terms[1:], terms[0]), float)
 
     def noise_at(self, points: Points) -> Floats:
         return np.full(len(points), self.measurement_error)

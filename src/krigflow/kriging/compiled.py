@@ -9,10 +9,15 @@ numba's cache does not notice a change to this file: after one, touch the kernel
 import operator
 from typing import Any
 
+import numba
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+# numba's type hints know neither these options nor that a call omits an intrinsic's first argument.
+njit: Any = numba.njit
+intrinsic: Any = extending.intrinsic
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 

@@ -1,18 +1,16 @@
 """The dense solver: one Cholesky factor of all observations, and targets in blocks."""
 
-from contextlib import nullcontext
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
-from threadpoolctl import threadpool_limits
 
 from krigflow.arrays import Floats, Integers
 from krigflow.geometry.points import Points
 from krigflow.kriging.exact import ExactSolver
 from krigflow.kriging.problem import Problem
 from krigflow.kriging.stability import LEVEL, TINY_VARIANCE
-from krigflow.kriging.triangular import invert_lower, times_lower
+from krigflow.kriging.triangular import invert_lower, one_blas_thread, times_lower
 from krigflow.models.base import require
 from krigflow.parallel import map_blocks
 
@@ -43,7 +41,7 @@ class DenseSolver(ExactSolver):
         if not covariance.bounded:
             reach = float(scale.max() - covariance.between(points, points).min()) or scale.max()
             scale, self._level = np.full(len(points), reach), LEVEL * reach - scale.max()
-        super().__init__(problem, np.maximum(scale, TINY_VARIANCE))
+        super().__init__(problem, np.maximum(scale, TINY_VARIANCE), len(points))
 
     def _factor(self, jitter: float) -> float:
         points = self.problem.points
@@ -91,7 +89,7 @@ class DenseSolver(ExactSolver):
         step = max(_BLOCK_VALUES // len(columns), 256)
         blocks = [slice(start, start + step) for start in range(0, len(targets), step)]
         # With a block to each thread the covariances are shared out too, and not only the products.
-        with threadpool_limits(1) if len(blocks) > 1 else nullcontext():
+        with one_blas_thread(len(blocks) > 1):
             map_blocks(work, blocks, "kriging")
         return explained, variance
 

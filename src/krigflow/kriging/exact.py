@@ -19,11 +19,13 @@ from krigflow.kriging.stability import (
     strained,
     wild,
 )
-from krigflow.kriging.triangular import invert_lower
+from krigflow.kriging.triangular import invert_lower, one_blas_thread
 from krigflow.parallel import progress
 
 _UNDETERMINED = 1e-10
 _PROBES = 1000
+_SMALL_SIDE = 1000
+_FEW_TARGETS = 5000
 
 
 class ExactSolver(ABC):
@@ -33,19 +35,24 @@ class ExactSolver(ABC):
     `B = K H`, and `P = K - B B'` turns values into the coefficients of dual kriging.
     """
 
-    def __init__(self, problem: Problem, scale: Floats) -> None:
-        """`scale` is the size of each observation's variance, against which jitter is measured."""
-        self.problem, self._scale = problem, scale
-        overdispersion = max(float(np.mean(problem.residuals**2 / scale)), 1.0)
-        for jitter in JITTERS:
-            pivot = self._factor(jitter)
-            if factored(pivot, jitter):
-                with suppress(np.linalg.LinAlgError):
-                    misfit = self._fit_trend() / overdispersion
-                    if not (strained(pivot, misfit, jitter) and self._swings()):
-                        break
-        self.jitter = jitter
-        report_jitter(jitter)
+    def __init__(self, problem: Problem, scale: Floats, side: int) -> None:
+        """`scale` is each observation's variance, and `side` that of the largest matrix."""
+        self.problem, self._scale, self._small = problem, scale, side <= _SMALL_SIDE
+        with one_blas_thread(self._small):
+            self.jitter = next(jitter for jitter in JITTERS if self._is_stable(jitter))
+        report_jitter(self.jitter)
+
+    def _is_stable(self, jitter: float) -> bool:
+        """Factor the covariance and fit the trend with this jitter; say whether it is enough."""
+        pivot = self._factor(jitter)
+        if not factored(pivot, jitter):
+            return False
+        try:
+            misfit = self._fit_trend()
+        except np.linalg.LinAlgError:
+            return bool(factored(0.0, jitter))
+        misfit /= max(float(np.mean(self.problem.residuals**2 / self._scale)), 1.0)
+        return not (strained(pivot, misfit, jitter) and self._swings())
 
     @abstractmethod
     def _factor(self, jitter: float) -> float:
@@ -104,7 +111,8 @@ class ExactSolver(ABC):
 
     def estimate(self, targets: Points) -> Estimate:
         """The field at each target, with the Lagrange term."""
-        explained, variance = self._explain(targets, self._dual, True)
+        with one_blas_thread(self._small and len(targets) <= _FEW_TARGETS):
+            explained, variance = self._explain(targets, self._dual, True)
         terms = self.problem.target_terms(targets)
         basis = terms @ self._to_basis
         unmet = basis - explained[:, 1:]
@@ -127,14 +135,15 @@ class ExactSolver(ABC):
         result = np.full((3, len(groups)), np.nan)
         basis = self.problem.terms @ self._to_basis
         batches = _batches(members_of(groups))
-        for members in progress(batches, len(batches), "cross-validation"):
-            precision, dual = self._precision(members), self._dual[members]
-            spread = dual[..., 1:]
-            covariance = _invert(precision - spread @ spread.swapaxes(1, 2), precision)
-            solved = covariance @ dual
-            result[0, members] = self.problem.observations.values[members] - solved[..., 0]
-            result[1, members] = np.einsum("gii->gi", covariance)
-            result[2, members] = -(solved[..., 1:] * basis[members]).sum(axis=2)
+        with one_blas_thread(self._small):
+            for members in progress(batches, len(batches), "cross-validation"):
+                precision, dual = self._precision(members), self._dual[members]
+                spread = dual[..., 1:]
+                covariance = _invert(precision - spread @ spread.swapaxes(1, 2), precision)
+                solved = covariance @ dual
+                result[0, members] = self.problem.observations.values[members] - solved[..., 0]
+                result[1, members] = np.einsum("gii->gi", covariance)
+                result[2, members] = -(solved[..., 1:] * basis[members]).sum(axis=2)
         return Estimate(*result)
 
 

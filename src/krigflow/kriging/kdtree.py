@@ -87,7 +87,7 @@ def z_order(coordinates: Floats) -> Integers:
 def _z_keys(coordinates: Floats, low: Floats, side: float, bits: int, keys: Integers) -> None:
     scale = ((1 << ((63 - bits) // 3)) - 1) / side
     for point in range(len(keys)):
-        code = 0
+        code = np.int64(0)
         for axis in range(3):
             spread = np.int64((coordinates[axis, point] - low[axis]) * scale)
             spread = (spread | spread << 32) & 0x1F00000000FFFF
@@ -114,7 +114,7 @@ def _select(keys: Integers, size: int, count: int) -> int:
             split += np.uint64(key < pivot)
         keys[high] = keys[split]
         keys[split] = pivot
-        rank = np.int64(split)
+        rank: Any = np.int64(split)
         if rank == count - 1:
             break
         low, high = (rank + 1, high) if rank < count else (low, rank - 1)

@@ -17,12 +17,12 @@ _NEAREST, _COARSE, _THINNING = 32, 8, 8
 
 
 class _Query(NamedTuple):
-    """Take the `pool` nearest points, and keep the `count` of highest covariance."""
+    """Take the `pool` nearest points, and keep the `kept` of highest covariance."""
 
     tree: KdTree
     speed: float
     pool: int
-    count: int
+    kept: int
 
 
 class Neighbourhood:
@@ -50,7 +50,7 @@ class Neighbourhood:
                 self._add_space_time(members, problem)
             else:
                 self._add_scales(members)
-        self.size = sum(min(query.count, len(query.tree.numbers)) for query in self._queries)
+        self.size = sum(min(query.kept, len(query.tree.numbers)) for query in self._queries)
         require(
             self.size <= MAX_NEIGHBOURS,
             f"{self.size:,} neighbours are over the limit of {MAX_NEIGHBOURS:,}. Lower "
@@ -76,7 +76,7 @@ class Neighbourhood:
         extent, spacing, step = _scales(problem)
         self._add(members, self._speed, 64, 32)
         self._add(members, extent / step, 24, 24)
-        self._add(members, spacing / np.ptp(self._points.times) / 4, 64, 16)
+        self._add(members, spacing / float(np.ptp(self._points.times)) / 4, 64, 16)
 
     def coordinates(self, points: Points) -> Floats:
         """Rows of x, y and time as a distance."""
@@ -134,4 +134,4 @@ def _speed_of(problem: Problem) -> float:
     origin = Points(zero, zero, zero)
     later = problem.covariance.paired(origin, origin.at_time(step))
     away = problem.covariance.paired(origin, Points(lags, 0 * lags, 0 * lags))
-    return float(lags[min(np.count_nonzero(away > later), len(lags) - 1)] / step)
+    return float(lags[min(int((away > later).sum()), len(lags) - 1)] / step)

@@ -43,7 +43,8 @@ class PanelSolver(ExactSolver):
         absent = np.ones(shape, bool)
         absent[self._cells] = False
         self._missing: Any = np.nonzero(absent)
-        super().__init__(problem, np.full(len(problem.points), max(model.sill, TINY_VARIANCE)))
+        scale = np.full(len(problem.points), max(model.sill, TINY_VARIANCE))
+        super().__init__(problem, scale, max(*shape, missing))
 
     def _factor(self, jitter: float) -> float:
         model, scale = self._model, self._scale[0]

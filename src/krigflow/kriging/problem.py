@@ -44,6 +44,10 @@ class Solver(Protocol):
     def estimate_left_out(self, groups: Integers) -> Estimate:
         """Each observation, with its error, from those outside its group; NaN for group -1."""
 
+
+class WeightedSolver(Solver, Protocol):
+    """A solver whose weights serve for other values at the same points, as all three do."""
+
     def apply(self, values: Floats, targets: Points) -> Floats:
         """The targets' weights times `values`, which has a row for each observation.
 

@@ -90,7 +90,7 @@ def _list_pairs(linked: Integers, members: Integers, size: int, pairs: Integers,
             bits = np.int64(linked[first, word])
             linked[first, word] = 0
             while bits:
-                second = 64 * word + trailing_zeros(bits)
+                second = 64 * word + trailing_zeros(bits)  # type: ignore[call-arg]
                 if second >= first:
                     break
                 at = np.uint64(end)

@@ -2,7 +2,7 @@
 
 from krigflow.errors import note
 from krigflow.kriging.interface import AUTOMATIC, Search
-from krigflow.kriging.problem import Problem, Solver
+from krigflow.kriging.problem import Problem, WeightedSolver
 from krigflow.models.base import require
 from krigflow.models.spacetime import MarginalModel
 
@@ -16,7 +16,7 @@ PANEL_MISSING_UP_TO = 5000
 """Missing cells, which cost the panel solver what observations cost the dense one."""
 
 
-def solver_for(problem: Problem, search: Search = AUTOMATIC) -> Solver:
+def solver_for(problem: Problem, search: Search = AUTOMATIC) -> WeightedSolver:
     """The solver that `search` names, or the one that suits the problem."""
     name = choose_solver(problem, search)
     if name == "dense":

@@ -30,7 +30,8 @@ def require(condition: bool, message: str) -> None:
 
 def pick(points: Points, positions: Integers) -> Points:
     """Like `points.take`, but faster, and only with what a covariance depends on."""
-    t, variable = (None if a is None else a.take(positions) for a in (points.t, points.variable))
+    t = None if points.t is None else points.t.take(positions)
+    variable = None if points.variable is None else points.variable.take(positions)
     return Points(points.x.take(positions), points.y.take(positions), t, variable=variable)
 
 

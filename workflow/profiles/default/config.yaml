@@ -1,1 +1,0 @@
-rerun-incomplete: true

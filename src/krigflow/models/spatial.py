@@ -84,7 +84,8 @@ class Structure(Stored):
 
     def describe(self) -> str:
         """The structure and its parameters in a few words."""
-        parts = [f"{'period' if self.model == 'periodic' else 'range'} {self.range:.4g}"]
+        size = f"{float(f'{self.range:.4g}'):,.0f}" if self.range >= 1e4 else f"{self.range:.4g}"
+        parts = [f"{'period' if self.model == 'periodic' else 'range'} {size}"]
         if self.shape is not None:
             parts.append(f"shape {self.shape:.3g}")
         if not self.isotropic:

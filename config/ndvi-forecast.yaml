@@ -15,6 +15,6 @@ predict:
 validation:
   holdout: [2020-10-03]
   rolling: 3
-  threshold: 0.7
-simulate: {realizations: 100, threshold: 0.7, dates: [2020-10-03]}
+  threshold: 0.85
+simulate: {realizations: 100, threshold: 0.85, dates: [2020-10-03]}
 replicate: lima2006

@@ -5,6 +5,7 @@ data:
   scenes: ../data/sentinel2-forest/scenes.csv
   bands: {red: 3, nir: 4}
   scale: 0.0001
+  cloud_mask: {buffer: 5}  # the mask misses the fringes of these clouds
   dates: {start: 2018-04-01, end: 2020-12-31}
 index: ndvi
 predict:

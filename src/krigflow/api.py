@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from krigflow.errors import KrigflowError
+from krigflow.fitting.candidate import GIVEN
 from krigflow.geometry.plane import LOCAL
 from krigflow.io.atomic import PathLike
 from krigflow.io.records import plain, write_json
@@ -175,10 +176,10 @@ def fit(
     if study.model.file:
         check_units(read_document(study.model.file)["units"], dataset.frame, study.model.file)
     fitted = {c.name: fit_candidate(c, dataset)[0] for c in study_candidates(study)}
-    if len(fitted) == 1 and "given" in fitted:  # Nothing to choose: spare the cross-validation.
-        if "failure" in fitted["given"]:
-            raise KrigflowError(fitted["given"]["failure"])
-        table = pd.DataFrame({"candidate": ["given"], "chosen": [True]})
+    if GIVEN in fitted:  # Nothing to choose: spare the cross-validation.
+        if "failure" in fitted[GIVEN]:
+            raise KrigflowError(fitted[GIVEN]["failure"])
+        table = pd.DataFrame({"candidate": [GIVEN], "chosen": [True]})
     else:
         rows = (
             cross_validate(d, dataset, "leave_one_out", [], Search(), seed) for d in fitted.values()

@@ -94,6 +94,15 @@ def test_mistakes_are_named(meuse, options, message):
         kf.fit(meuse, **options)
 
 
+def holds(opened, stored):
+    """Whether all that was stored is there. A later release may add fields."""
+    if isinstance(stored, dict):
+        return all(holds(opened[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return len(opened) == len(stored) and all(map(holds, opened, stored))
+    return opened == stored
+
+
 @pytest.mark.parametrize(
     "file", sorted(Path(__file__).with_name("stored").glob("*.json")), ids=lambda file: file.stem
 )
@@ -102,7 +111,8 @@ def test_models_stored_by_a_release_still_open(file):
     from krigflow.io.records import plain
     from krigflow.study.modelfile import read_model
 
-    assert plain(read_model(file)) == json.loads(file.read_text())["model"]
+    stored = json.loads(file.read_text(encoding="utf-8"))["model"]
+    assert holds(plain(read_model(file)), stored)
 
 
 def test_a_newer_format_is_refused(meuse, tmp_path):

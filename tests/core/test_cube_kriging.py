@@ -172,7 +172,12 @@ def test_validation_never_sees_the_answer(tmp_path, scheme):
     assert (tables[0]["observed"] != tables[1]["observed"]).any()
     assert tables[0][["prediction", "variance"]].equals(tables[1][["prediction", "variance"]])
     methods = set(score_table(tables[0])["method"])
-    assert methods == {"model", "persistence", "pixel_mean", "last_image_kriging"}
+    assert methods - {"nearest_3", "inverse_distance"} == {
+        "model",
+        "persistence",
+        "pixel_mean",
+        "last_image_kriging",
+    }
 
 
 def test_changeable_pixels_get_wider_intervals_and_the_same_prediction(tmp_path):

@@ -179,3 +179,13 @@ def test_the_area_is_where_outline_and_mask_agree(tmp_path):
     )
     with pytest.raises(KrigflowError, match=r"area\.geojson does not overlap"):
         check_scenes(study_of(far, outline=str(outline)))
+
+
+def test_a_buffer_widens_clouds_but_not_the_edge_of_the_scene(tmp_path):
+    flags = np.zeros((40, 40))
+    flags[20, 30] = 1
+    write_raster(tmp_path / "2020-01-01.tif", np.stack([image(NORTH_UP, 40), flags]))
+    mask = {"band": 2, "kind": "flag", "buffer": 3}
+    (bands,) = bands_of(tmp_path, tmp_path / "*.tif", bands={"value": 1}, cloud_mask=mask)
+    rows, columns = np.indices((40, 40))
+    assert np.array_equal(np.isnan(bands).reshape(40, 40), np.hypot(rows - 20, columns - 30) <= 3)

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from krigflow.geometry.points import Observations
     from krigflow.kriging.interface import Method
 
+GIVEN = "given"
+"""The name of a model that the study gives instead of fitting it."""
+
 
 @dataclass(frozen=True)
 class Candidate:

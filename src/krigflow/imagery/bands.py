@@ -68,6 +68,7 @@ class Request:
     mask_kind: str = "auto"
     mask_band: int | str | None = None
     mask_clear: tuple[int, ...] | None = None
+    mask_buffer: int = 0
 
 
 def choose(offer: Offer, request: Request) -> Acquisition:
@@ -144,4 +145,4 @@ def _clouds(offer: Offer, request: Request, known: Mapping[str, Layer]) -> Cloud
     if kind == "auto":
         by_name = (own for name, own in MASK_NAMES.items() if offer.recognised.get(name) == layer)
         kind = next(by_name, masks.get(layer, "flag"))
-    return Clouds(layer, cast(MaskKind, kind), request.mask_clear)
+    return Clouds(layer, cast(MaskKind, kind), request.mask_clear, request.mask_buffer)

@@ -99,7 +99,7 @@ def _open(
         def reflectance(window: Window) -> Floats:
             numbers = source.read(window)
             if mask and one.clouds:
-                numbers[~is_clear(_mask_under(mask, source, window), one.clouds)] = np.nan
+                numbers[_hidden(mask, one.clouds, source, window)] = np.nan
             return (numbers * source.scale + source.offset).astype(np.float32)
 
         placed = to_source(grid, source)
@@ -108,6 +108,19 @@ def _open(
         return lambda window: warp.read(window, reflectance)
 
     return {role: reader(files.enter_context(open_layer(b))) for role, b in one.bands.items()}
+
+
+def _hidden(mask: Source, clouds: Clouds, band: Source, window: Window) -> Mask:
+    """The pixels that are not clear, or lie within the buffer of one that the mask calls so."""
+    around = window.padded(clouds.buffer)
+    numbers = _mask_under(mask, band, around)
+    hidden = ~is_clear(numbers, clouds)
+    cloud = hidden & np.isfinite(numbers)
+    if clouds.buffer and cloud.any():
+        from scipy.ndimage import distance_transform_edt
+
+        hidden |= distance_transform_edt(~cloud) <= clouds.buffer
+    return hidden[window.relative_to(around).slices]
 
 
 def _mask_under(mask: Source, band: Source, window: Window) -> Floats:

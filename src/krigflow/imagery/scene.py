@@ -43,6 +43,7 @@ class Clouds:
     layer: Layer
     kind: MaskKind
     clear: tuple[int, ...] | None = None
+    buffer: int = 0
 
 
 @dataclass(frozen=True)

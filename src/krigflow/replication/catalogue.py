@@ -50,7 +50,7 @@ PUBLICATIONS = (
             "One linear model of coregionalization replaces three separate fits, which together "
             "can give negative variances.",
             "The estimate includes the covariate's weights, and distances are not in degrees.",
-            "Cross-validation says whether a covariate helps; its stated variance always says so.",
+            "Cross-validation says whether a covariate helps; the stated variance cannot.",
         ),
         ("cokriging", "cokriging-december"),
     ),

@@ -9,7 +9,7 @@ from krigflow.replication.catalogue import PUBLICATIONS, Publication
 from krigflow.report.blocks import Block, Items, Section, Table
 from krigflow.report.render import write_page
 from krigflow.report.sections.replication import shown, tally
-from krigflow.report.sections.result import score_rows, tested, verdict
+from krigflow.report.sections.result import headline_rows, tested, verdict
 
 INTRODUCTION = (
     "Only Silva (2018) used public data. The other four theses are replicated in their methods and "
@@ -39,7 +39,7 @@ def _section(publication: Publication, results: Path, skipped: Mapping[str, str]
         scores = tested(read_csv(results / name / "scores.csv"))[0]
         units = read_json(results / name / "model.json")["units"]["value"]
         blocks.append(f"Study {name}. {verdict(scores, units)}")
-        blocks.append(Table(score_rows(scores).drop(columns="test"), "", f"{name}/report.html"))
+        blocks.append(Table(headline_rows(scores), "", f"{name}/report.html"))
         if (replication := results / name / "replication.csv").exists():
             table = read_csv(replication)
             blocks.append(Table(shown(table), tally(table), f"{name}/replication.csv"))

@@ -1,6 +1,7 @@
 """The order of a study's page: the result, the warnings, the maps, then how they were made."""
 
 from pathlib import Path
+from typing import Any
 
 from krigflow.io.atomic import PathLike
 from krigflow.report.blocks import Items, Section
@@ -45,7 +46,8 @@ def write_report(results: Results, page: PathLike, figures: PathLike) -> None:
     provenance = results.json("provenance.json")
     body = [section for sections in SECTIONS for section in sections(results)]
     maps = predictions(results)
-    methods = [summary(results), *(section.methods for section in body + maps)]
+    methods = [] if results.study.kind == "scenes" else [summary(results)]
+    methods += [section.methods for section in body + maps]
     methods.append(
         f"The analysis was run with krigflow {provenance['versions']['krigflow']} and random seed "
         f"{provenance['seed']}; provenance.json has the resolved study and the inputs' checksums."
@@ -65,7 +67,9 @@ def write_report(results: Results, page: PathLike, figures: PathLike) -> None:
     write_page(results.study.title or results.study.name, summary(results), sections, page, figures)
 
 
-def _about_the_result(results: Results, messages: list[dict[str, str]]) -> list[str]:
+def _about_the_result(results: Results, messages: list[dict[str, Any]]) -> list[str]:
     """What was said of a candidate that lost stands with the candidates."""
     chosen = results.json("model.json")["name"]
-    return [message["text"] for message in messages if message["candidate"] in ("", chosen)]
+    return [
+        message["text"] for message in messages if chosen in (message["candidates"] or [chosen])
+    ]

@@ -48,6 +48,8 @@ class CloudMask(_Shorthand):
     """Its number or name."""
     clear: list[int] | None = Field(default=None, min_length=1)
     """The values to keep, in place of those of `kind`."""
+    buffer: int = Field(0, ge=0, le=100)
+    """Also mask this many pixels around each cloud, whose fringe masks often miss."""
 
 
 class DateRange(Settings):

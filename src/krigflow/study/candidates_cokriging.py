@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from krigflow.fitting.candidate import Candidate
+from krigflow.fitting.candidate import GIVEN, Candidate
 from krigflow.settings.study import Study
 from krigflow.study.candidates_spatial import candidates as kriging_candidates
 
@@ -55,7 +55,7 @@ def given(study: Study) -> Candidate | None:
         return None
     options = study.model.plain("covariance", "trend", "transform", "cokriging")
     options["covariates"] = study.data.covariate_names
-    return Candidate("given", "study.cokriging:from_coregionalization", options)
+    return Candidate(GIVEN, "study.cokriging:from_coregionalization", options)
 
 
 def kind_of(name: str) -> str:

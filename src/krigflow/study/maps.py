@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from krigflow.arrays import Floats
-from krigflow.errors import KrigflowError
+from krigflow.errors import KrigflowError, warn
 from krigflow.geometry.grid import Window
 from krigflow.geometry.points import Points
 from krigflow.io.atomic import PathLike
@@ -92,4 +92,9 @@ def predict_table(predictor: Predictor, dataset: Dataset, targets: pd.DataFrame)
         columns = dict(zip(BANDS, predictor.predict(points), strict=True))
         place = rows[[key for key in ("x", "y", "time") if key in rows]]
         parts.append(place.assign(**columns, **_summaries(predictor, points)))
-    return pd.concat(parts)
+    table = pd.concat(parts)
+    if blank := int(table["prediction"].isna().sum()):
+        warn(
+            f"{blank:,} of {len(table):,} targets got no prediction, as happens outside the scenes."
+        )
+    return table

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from krigflow.errors import KrigflowError
-from krigflow.fitting.candidate import Candidate
+from krigflow.fitting.candidate import GIVEN, Candidate
 from krigflow.geometry.grid import Grid, Window
 from krigflow.settings.study import Study
 from krigflow.study.scene_dates import rolling_dates, uses_sample_only
@@ -95,12 +95,12 @@ def study_candidates(study: Study) -> list[Candidate]:
         from krigflow.study.modelfile import read_document
 
         options = {"model": read_document(model.file)["model"], "source": Path(model.file).name}
-        return [Candidate("given", "study.given:from_file", options)]
+        return [Candidate(GIVEN, "study.given:from_file", options)]
     if model.covariance:
         from krigflow.study.candidates_cokriging import given
 
         options = model.plain("covariance", "trend", "transform")
-        return [given(study) or Candidate("given", "study.given:from_covariance", options)]
+        return [given(study) or Candidate(GIVEN, "study.given:from_covariance", options)]
     from importlib import import_module
 
     topics = ("spatial", "scenes", "spacetime", "decompositions", "cokriging")

@@ -35,14 +35,14 @@ def provenance(study: dict[str, Any], products: Iterable[str], folder: Path) -> 
     }
 
 
-def _messages(records: list[dict[str, Any]], kind: str) -> list[dict[str, str]]:
-    """Each message once, with the candidate that it is about, if it is about just one."""
+def _messages(records: list[dict[str, Any]], kind: str) -> list[dict[str, Any]]:
+    """Each message once, with the candidates that it is about; none if it is about the study."""
     about: dict[str, set[str]] = {}
     for record in records:
         for text in record[kind]:
             about.setdefault(text, set()).add(record["wildcards"].get("candidate", ""))
     return [
-        {"text": text, "candidate": min(names) if len(names) == 1 else ""}
+        {"text": text, "candidates": [] if "" in names else sorted(names)}
         for text, names in about.items()
     ]
 

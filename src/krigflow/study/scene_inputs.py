@@ -40,6 +40,7 @@ def find_scenes(study: Study) -> dict[str, Scene]:
         mask.kind,
         mask.band,
         tuple(mask.clear) if mask.clear else None,
+        mask.buffer,
     )
     found: dict[str, list[Acquisition]] = {}
     for offer in _wanted_offers(study):

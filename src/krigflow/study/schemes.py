@@ -1,6 +1,6 @@
 """The validation schemes. Each returns held-out values beside what every method predicted."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from krigflow.arrays import Floats, Integers, Mask
-from krigflow.errors import KrigflowError, note, warn
+from krigflow.errors import KrigflowError, note, quietly, warn
 from krigflow.fitting.candidate import Candidate
 from krigflow.geometry.frame import hard_rows
 from krigflow.geometry.points import Observations, Points
 from krigflow.kriging.interface import Method, Prediction, Predictor, Search
 from krigflow.kriging.model import KrigingModel
+from krigflow.models.trend import Trend
 from krigflow.parallel import progress
 from krigflow.study.dataset import Dataset
 from krigflow.validation.baselines import SPATIAL_BASELINES, OwnHistory, last_image, table_series
@@ -34,6 +35,11 @@ def rows_of(method: str, truth: pd.DataFrame, prediction: Prediction) -> pd.Data
     rows = place.assign(observed=truth["value"], prediction=prediction[0], variance=prediction[1])
     rows.insert(0, "method", method)
     return rows
+
+
+def no_rows(dataset: Dataset) -> pd.DataFrame:
+    """The columns of those rows alone."""
+    return rows_of(MODEL, dataset.table[:0], Prediction(np.empty(0), np.empty(0)))
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,8 @@ class Trial:
         kept = by_site(points, SITES_FOR_DATES * len(times), self.seed) >= 0
         groups = np.where(time >= len(times) - DATES_LEFT_OUT, time, -1)[kept]
         known = self.dataset.observations.take(kept)
-        predicted = leave_out_in_turn(self._condition, known, groups)
+        with quietly():  # How this small panel is solved says nothing about the maps.
+            predicted = leave_out_in_turn(self._condition, known, groups)
         yield rows_of(MODEL, table[kept], predicted)[groups >= 0]
 
     def stations(self, ids: list[str]) -> Iterator[pd.DataFrame]:
@@ -116,7 +123,7 @@ class Trial:
 
     def rolling(self, dates: list[str]) -> Iterator[pd.DataFrame]:
         """Each of these dates, forecast by a model fitted to the earlier ones."""
-        yield rows_of(MODEL, self.dataset.table[:0], Prediction(np.empty(0), np.empty(0)))
+        yield no_rows(self.dataset)
         for date in progress(dates, len(dates), "Rolling origin"):
             past = [earlier for earlier in self.dataset.dates if earlier < date]
             if len(past) < 2 or date not in self.dataset.dates:
@@ -138,6 +145,7 @@ class Trial:
             truth = truth[known.lacks(truth, date)]
             if len(truth):
                 yield from self._in_time(known, known.refit(self.recipe), truth)
+                yield from _in_space(known.only([date]), truth)
 
     def pixels(self, count: int, rivals: dict[str, Method]) -> Iterator[pd.DataFrame]:
         """Pixels outside the sample, predicted from the sample by every candidate."""
@@ -152,8 +160,7 @@ class Trial:
                 yield rows_of(MODEL, truth, predicted)
             if len(rivals) > 1:
                 yield rows_of(name, truth, predicted)
-        for name, baseline in SPATIAL_BASELINES.items():
-            yield rows_of(name, truth, baseline(known).predict(targets))
+        yield from _in_space(self.dataset, truth)
 
     def _condition(self, observations: Observations) -> Predictor:
         return self.dataset.condition(self.method, observations, self.search)
@@ -178,30 +185,31 @@ class Trial:
         targets = known.points(truth)
         predictor = known.predictor(known.refit(self.recipe), self.search)
         yield rows_of(MODEL, truth, predictor.predict(targets))
-        for name, baseline in SPATIAL_BASELINES.items():
-            yield rows_of(name, truth, baseline(known.observations).predict(targets))
+        yield from _in_space(known, truth)
 
     def _in_time(
         self, known: Dataset, method: Method, truth: pd.DataFrame
     ) -> Iterator[pd.DataFrame]:
         targets = known.points(truth)
         yield rows_of(MODEL, truth, known.predictor(method, self.search).predict(targets))
-        times, series = self._history(known, targets)
-        mean = "pixel_mean" if known.cube else "station_mean"
-        for name, rule in (("persistence", "last"), (mean, "mean")):
-            yield rows_of(name, truth, OwnHistory(times, series, rule).predict(targets))  # type: ignore[arg-type]
+        history, mean = _history(known, targets), "pixel_mean" if known.cube else "station_mean"
+        yield rows_of("persistence", truth, OwnHistory(*history, "last").predict(targets))
+        yield rows_of(mean, truth, OwnHistory(*history, "mean").predict(targets))
         if isinstance(method, KrigingModel):
             image = last_image(known.observations, targets.times[0])
-            spatial = replace(method, trend=type(method.trend)())
+            spatial = replace(method, trend=Trend())
             predictor = known.condition(spatial, image, LAST_IMAGE_SEARCH)
             yield rows_of("last_image_kriging", truth, predictor.predict(targets))
 
-    @staticmethod
-    def _history(known: Dataset, targets: Points) -> tuple[Floats, Any]:
-        if known.cube is None:
-            return table_series(known.observations)
-        rows, columns, _ = known.cube.grid.locate(
-            *known.frame.plane.unproject(targets.x, targets.y)
-        )
-        values = known.cube.at(rows, columns)
-        return known.cube.times, lambda _: values
+
+def _in_space(known: Dataset, truth: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    for name, baseline in SPATIAL_BASELINES.items():
+        yield rows_of(name, truth, baseline(known.observations).predict(known.frame.points(truth)))
+
+
+def _history(known: Dataset, targets: Points) -> tuple[Floats, Callable[[Points], Floats]]:
+    if known.cube is None:
+        return table_series(known.observations)
+    rows, columns, _ = known.cube.grid.locate(*known.frame.plane.unproject(targets.x, targets.y))
+    values = known.cube.at(rows, columns)
+    return known.cube.times, lambda _: values

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from krigflow.errors import KrigflowError, note, warn
-from krigflow.fitting.candidate import Candidate
+from krigflow.fitting.candidate import GIVEN, Candidate
 from krigflow.fitting.result import CURVE_COLUMNS
 from krigflow.io.csvfiles import read_csv
 from krigflow.io.records import read_json
 from krigflow.kriging.interface import Method, Search
 from krigflow.study.dataset import Dataset
 from krigflow.study.modelfile import document_of, parse_method
-from krigflow.study.schemes import Trial
+from krigflow.study.schemes import Trial, no_rows
 from krigflow.validation.scores import score
 from krigflow.validation.selection import (
     CRITERIA,
@@ -74,14 +74,17 @@ def cross_validate(
             trial = replace(trial, method=trial.dataset.refit(trial.recipe))
         return trial.run(scheme, **({"baselines": False} if scheme == "leave_one_out" else {}))
     except KrigflowError as error:
+        if document.get("name") == GIVEN:
+            warn(f"The given model could not be cross-validated. {error}")
+            return no_rows(dataset).assign(scheme=scheme)
         return pd.DataFrame({"failure": [str(error)]})
 
 
 def ranked_rows(trial: Trial, held_out: Sequence[str]) -> pd.DataFrame | None:
     """The rows on which the chosen model was ranked, if they cover every date."""
     rows = read_csv(next(path for path in held_out if Path(path).parent.name == trial.recipe.name))
-    partial = "time" in rows and rows["time"].nunique() < len(trial.dataset.dates)
-    return None if partial or "failure" in rows else rows
+    partial = "time" in rows and 0 < rows["time"].nunique() < len(trial.dataset.dates)
+    return None if partial else rows
 
 
 def compare_candidates(

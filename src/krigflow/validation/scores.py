@@ -26,7 +26,7 @@ SCHEMES = {
     "blocks": "spatial blocks left out",
     "stations": "the listed stations left out",
     "isolated": "the most isolated stations left out",
-    "annual": "annual totals summed from left-out stations' months",
+    "annual": "annual sums at left-out stations",
 }
 TRUSTED_COVERAGE = (0.90, 0.99)
 Z95 = 1.959963984540054

@@ -18,6 +18,7 @@ COLUMNS = {
     "mae": "MAE",
     "coverage95": "95% coverage",
     "rms_standardized": "RMS standardized error",
+    "site_means_rms_standardized": "the same, of site means",
     "aic": "AIC",
     "bastos": "Bastos distance",
 }
@@ -39,7 +40,8 @@ def sections(results: Results) -> list[Section]:
     blocks: list[Block] = [f"{document['description'].rstrip('.')}. {scales}."]
     curves = results.table(f"candidates/{document['name']}/variogram.csv")
     if len(curves):
-        caption = "Empirical variograms (larger dots rest on more pairs) and the model (lines)."
+        caption = "Empirical variograms (larger dots rest on more pairs) and the model (lines). "
+        caption += "A model fitted by likelihood need not pass through the dots."
         blocks.append(Figure("variogram", curves_figure(curves, results.frame), caption))
     if structures := _structures(document["model"]):
         caption = "The practical range is where the correlation ends or falls to 0.05."
@@ -73,11 +75,11 @@ def _structures(stored: Any, part: str = "") -> list[dict[str, Any]]:
 
 def _candidates(results: Results, candidates: pd.DataFrame, chosen: str) -> list[Block]:
     shown = candidates[[key for key in COLUMNS if key in candidates]].rename(columns=COLUMNS)
-    doubts = [m for m in results.json("provenance.json")["warnings"] if m["candidate"]]
+    doubts = results.json("provenance.json")["warnings"]
     lines = []
     for row in candidates[candidates["candidate"] != chosen].to_dict("records"):
         text = row["failure"] if pd.notna(row["failure"]) else f"{row['description'].rstrip('.')}."
-        own = (doubt["text"] for doubt in doubts if doubt["candidate"] == row["candidate"])
+        own = (doubt["text"] for doubt in doubts if row["candidate"] in doubt["candidates"])
         lines.append(" ".join([f"{row['candidate']}: {text}", *own]))
     caption = f"Every candidate. The chosen one has {CRITERIA[results.study.model.select]}."
     return [Table(shown.dropna(axis=1, how="all"), caption, "candidates.csv"), Items(lines)]

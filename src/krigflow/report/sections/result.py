@@ -6,6 +6,7 @@ from krigflow.report.blocks import Block, Section, Table, Verdict
 from krigflow.study.results import Results
 from krigflow.validation.scores import BASELINES, MODEL, SCHEMES, unbeaten
 
+OTHERS = {"annual_kriging": "kriging the annual totals"}
 HEADINGS = {
     "n": "values",
     "rmse": "RMSE",
@@ -38,7 +39,7 @@ def result_section(results: Results) -> Section:
     first, *others = schemes
     blocks: list[Block] = [Verdict(verdict(first, units)), *(verdict(s, units) for s in others)]
     caption = f"Scores on {SCHEMES[first['scheme'].iloc[0]]}. Bias is predicted minus observed."
-    blocks.append(Table(score_rows(first).drop(columns="test"), caption, "scores.csv"))
+    blocks.append(Table(headline_rows(first), caption, "scores.csv"))
     return Section("Result", blocks)
 
 
@@ -67,11 +68,16 @@ def verdict(scores: pd.DataFrame, units: str | None) -> str:
     return f"{text}."
 
 
+def headline_rows(scores: pd.DataFrame) -> pd.DataFrame:
+    """The model and the baselines of one scheme."""
+    return score_rows(scores[scores["method"].isin([MODEL, *BASELINES])])
+
+
 def score_rows(scores: pd.DataFrame, *kept: str) -> pd.DataFrame:
     """Scores under readable headings."""
     names = {
-        "test": scores["scheme"].map(SCHEMES),
+        **({"test": scores["scheme"].map(SCHEMES)} if scores["scheme"].nunique() > 1 else {}),
         **{column: scores[column] for column in kept},
-        "method": scores["method"].map(lambda name: BASELINES.get(name, name)),
+        "method": scores["method"].map(lambda name: (BASELINES | OTHERS).get(name, name)),
     }
     return pd.DataFrame(names).join(scores[list(HEADINGS)].rename(columns=HEADINGS))

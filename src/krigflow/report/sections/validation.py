@@ -38,7 +38,7 @@ def sections(results: Results) -> list[Section]:
         seasons := results.table("validation/seasons.csv")
     ):
         seasons = seasons[seasons["scheme"] == schemes[0]]
-        rows = score_rows(seasons, "season", "months").drop(columns="test")
+        rows = score_rows(seasons, "season", "months")
         blocks.append(
             Table(rows, f"By season, on {SCHEMES[schemes[0]]}.", "validation/seasons.csv")
         )
@@ -46,7 +46,7 @@ def sections(results: Results) -> list[Section]:
         blocks += _thresholded(results)
     tests = _listed([SCHEMES[scheme] for scheme in schemes])
     rivals = _listed([BASELINES[name] for name in scores["method"].unique() if name in BASELINES])
-    return [Section("Validation", blocks, f"It was tested on {tests}, against {rivals}.")]
+    return [Section("Validation", blocks, f"The model was tested on {tests}, against {rivals}.")]
 
 
 def _listed(items: list[str]) -> str:
@@ -92,6 +92,8 @@ def _errors(own: pd.DataFrame, label: str) -> Figure:
             np.isfinite(statistic)
         )
         histogram.set(title=title, xlabel="predicted minus observed", ylabel="values")
+        histogram.locator_params("x", nbins=5)
+        scatter.locator_params("x", nbins=5)
         stated = (rows["variance"] > 0).to_numpy()
         if not stated.any():
             standardized.remove()

@@ -12,6 +12,7 @@ setup: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev,slurm]'
+	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m krigflow.kriging.warm
 	touch $@
 

@@ -30,7 +30,7 @@ rule krige_tile:
         log_file(KRIGE_JOB),
     benchmark:
         benchmark_file(KRIGE_JOB)
-    threads: 2
+    threads: 2 if PLAN.pixels >= 40_000 else 1
     resources:
         mem_mb=memory(2000, 20),
         runtime=minutes(10 + PLAN.pixels / 200_000),

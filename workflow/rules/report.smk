@@ -63,7 +63,7 @@ rule write_report:
         log_file("write_report"),
     benchmark:
         benchmark_file("write_report")
-    threads: 1
+    threads: 2
     resources:
         mem_mb=memory(1500, 5),
         runtime=minutes(10, 30),

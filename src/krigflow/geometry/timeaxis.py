@@ -43,6 +43,6 @@ def to_dates(times: Floats, unit: TimeUnit) -> Dates:
 
 def iso(dates: Any) -> list[str]:
     """`YYYY-MM-DD`, with the time of day only if some date has one."""
-    stamps = as_dates(dates)
+    stamps, position = np.unique(as_dates(dates), return_inverse=True)
     whole_days = np.all(stamps == stamps.astype("datetime64[D]"))
-    return list(np.datetime_as_string(stamps, unit="D" if whole_days else "s").tolist())
+    return list(np.datetime_as_string(stamps, unit="D" if whole_days else "s")[position].tolist())

@@ -3,8 +3,11 @@
 import base64
 import io
 import math
+import multiprocessing
 import re
+import sys
 from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from krigflow.io.atomic import PathLike, atomic, write_text
+from krigflow.parallel import thread_count
 from krigflow.report.blocks import Block, Figure, Items, Section, Slider, Table, Verdict
 
 SCREEN_DPI = 120
@@ -21,13 +25,19 @@ PRINT_DPI = 300
 MOST_ROWS = 200
 PRINTED_FRAMES = 4
 
+Images = dict[int, dict[str, Any]]
+
+# The figures to draw, and where to print each. Forked workers inherit them; pickling is slow.
+_WAITING: list[tuple[Figure, Path | None]] = []
+
 
 def write_page(
     title: str, subtitle: str, sections: Sequence[Section], page: PathLike, figures: PathLike
 ) -> None:
     """Write the page, and each figure as a PDF in the folder `figures`."""
+    images = _render(sections, Path(figures))
     shown = [
-        {"title": section.title, "blocks": [_block(b, Path(figures)) for b in section.blocks]}
+        {"title": section.title, "blocks": [_block(block, images) for block in section.blocks]}
         for section in sections
         if section.blocks
     ]
@@ -60,7 +70,26 @@ def cell_text(value: Any) -> str:
     return str(value)
 
 
-def _block(block: Block, folder: Path) -> dict[str, Any]:
+def _render(sections: Sequence[Section], folder: Path) -> Images:
+    """Every figure as an image, drawn by as many processes as the job has threads."""
+    _WAITING.clear()
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Figure):
+            _WAITING.append((block, folder))
+        elif isinstance(block, Slider):
+            printed = np.linspace(0, len(block.frames) - 1, PRINTED_FRAMES).round()
+            frames = enumerate(block.frames.values())
+            _WAITING.extend((frame, folder if i in printed else None) for i, frame in frames)
+    numbers, workers = range(len(_WAITING)), min(thread_count(), len(_WAITING))
+    if workers > 1 and sys.platform == "linux":
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
+            images = list(pool.map(_image, numbers))
+    else:
+        images = list(map(_image, numbers))
+    return {id(figure): image for (figure, _), image in zip(_WAITING, images, strict=True)}
+
+
+def _block(block: Block, images: Images) -> dict[str, Any]:
     match block:
         case Verdict():
             return {"kind": "verdict", "text": block.text}
@@ -69,13 +98,9 @@ def _block(block: Block, folder: Path) -> dict[str, Any]:
         case Table():
             return _table(block)
         case Figure():
-            return {"kind": "figure", "caption": block.caption} | _image(block, folder)
+            return {"kind": "figure", "caption": block.caption} | images[id(block)]
         case Slider():
-            printed = np.linspace(0, len(block.frames) - 1, PRINTED_FRAMES).round()
-            frames = [
-                {"label": label} | _image(frame, folder if number in printed else None)
-                for number, (label, frame) in enumerate(block.frames.items())
-            ]
+            frames = [{"label": label} | images[id(frame)] for label, frame in block.frames.items()]
             return {"kind": "slider", "frames": frames, "caption": block.caption}
     return {"kind": "text", "text": block}
 
@@ -99,7 +124,8 @@ def _table(table: Table) -> dict[str, Any]:
     }
 
 
-def _image(item: Figure, folder: Path | None) -> dict[str, Any]:
+def _image(number: int) -> dict[str, Any]:
+    item, folder = _WAITING[number]
     figure, picture = item.figure, io.BytesIO()
     figure.savefig(picture, format="png", dpi=SCREEN_DPI, metadata={"Software": None})
     if folder:

@@ -5,6 +5,7 @@ follows these records back from its own inputs, so it never shows a note from an
 """
 
 import errno
+import gc
 import logging
 import resource
 import shutil
@@ -72,6 +73,7 @@ def job() -> Iterator[Any]:
             log.write_text("\n".join([*lines, cause, traceback.format_exc()]), encoding="utf-8")
             log.with_suffix(FAILURE_SUFFIX).write_text(cause, encoding="utf-8")
         sys.exit(1)
+    gc.freeze()  # Spares the exiting interpreter a last sweep of everything that was imported.
 
 
 def explain(error: BaseException, details: str = "") -> str:

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from krigflow.arrays import Floats, Integers
 from krigflow.geometry.points import Observations, Points
@@ -51,6 +50,8 @@ class DistanceWeighted:
         return _mean_square(self._own - self.observations.values)
 
     def _estimate(self, targets: Points, skipped: int) -> Floats:
+        from scipy.spatial import cKDTree
+
         estimate = np.full(len(targets), np.nan)
         known, times, wanted = self.observations, self.observations.points.times, targets.times
         places, xy = known.points.xy, targets.xy
@@ -100,10 +101,11 @@ class OwnHistory:
 def table_series(observations: Observations) -> tuple[Floats, Callable[[Points], Floats]]:
     """The times of a table, and its `series` for `OwnHistory`."""
     panel = observations.panel()
+    known = panel.sites.places  # in order
 
-    def series(places: Points) -> Floats:
-        distance, site = cKDTree(panel.sites.xy).query(places.xy)
-        return np.where(distance[:, None] == 0, panel.values[site], np.nan)
+    def series(targets: Points) -> Floats:
+        site = np.minimum(np.searchsorted(known, targets.places), len(known) - 1)
+        return np.where((known[site] == targets.places)[:, None], panel.values[site], np.nan)
 
     return panel.times, series
 

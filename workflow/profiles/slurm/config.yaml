@@ -7,13 +7,18 @@ latency-wait: 60
 retries: 2
 rerun-incomplete: true
 keep-going: true
-# One cluster job takes each scene through its four stages; short summaries go together too.
+# Small jobs share a cluster job. The scene stages stay in groups of their own: all scenes depend
+# on the reference, so one group for several stages would join every scene into a single job.
 groups:
-  calibrate_scene: scene
-  register_scene: scene
-  normalize_scene: scene
-  index_scene: scene
+  calibrate_scene: calibrate
+  register_scene: register
+  normalize_scene: index
+  index_scene: index
   fit_candidate: candidate
   cross_validate: candidate
   record_provenance: report
   write_report: report
+group-components:
+  calibrate: 4
+  register: 4
+  index: 4

@@ -97,6 +97,8 @@ def _command(file: Path, given: list[str]) -> list[str]:
     defaults = ["--rerun-incomplete", "--snakefile", SNAKEFILE]
     if not any(re.match(r"-[cj]|--(cores|jobs|profile)", option) for option in options):
         defaults += ["--cores", str(thread_count())]
+    if not any(option.startswith("--scheduler") for option in options):
+        defaults += ["--scheduler", "greedy"]  # The default starts a solver after every job.
     if not {"-q", "--quiet", "--verbose", "-p"} & set(options):
         defaults += ["--quiet", "rules", "host"]
     # As a URI, the path passes through Snakemake and a cluster's shell whatever it contains.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from affine import Affine
 from rasterio.crs import CRS
 
 from krigflow.arrays import Floats
@@ -45,7 +46,7 @@ def to_source(grid: Grid, source: Source) -> Move:
     middle = (source.placement @ (source.width / 2, source.height / 2))[0]
 
     def move(columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
-        x, y = reproject(grid.crs, source.crs, *(affine(grid) @ (columns, rows)))
+        x, y = reproject(grid.crs, source.crs, *_apply(affine(grid), columns, rows))
         return ~source.placement @ (_near(x, source.crs, middle), y)
 
     return move
@@ -134,7 +135,7 @@ def footprint(source: Source, grid: Grid) -> Window:
 
 def to_map(source: Source, grid: Grid, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
     """From pixels of the source to coordinates in the grid's CRS."""
-    x, y = reproject(source.crs, grid.crs, *(source.placement @ (columns, rows)))
+    x, y = reproject(source.crs, grid.crs, *_apply(source.placement, columns, rows))
     return _near(x, grid.crs, grid.west + grid.width * grid.pixel_width / 2), y
 
 
@@ -153,3 +154,8 @@ def _near(x: Floats, crs: str, middle: float) -> Floats:
     if crs == LOCAL or not CRS.from_user_input(crs).is_geographic:
         return x
     return x - 360 * np.round((x - middle) / 360)
+
+
+def _apply(transform: Affine, columns: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    a, b, c, d, e, f = transform[:6]
+    return a * columns + b * rows + c, d * columns + e * rows + f

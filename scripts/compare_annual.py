@@ -1,8 +1,7 @@
 """Set summed monthly predictions beside predicted annual totals."""
 
-from krigflow.study.annual import compare_annual
-
 from krigflow.io.csvfiles import read_csv, write_csv
+from krigflow.study.annual import compare_annual
 from krigflow.study.dataset import load_dataset
 from krigflow.study.job import job
 

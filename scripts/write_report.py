@@ -1,7 +1,6 @@
 """Write the study's page, and its figures for print."""
 
 from krigflow.report.page import write_report
-
 from krigflow.study.job import job
 from krigflow.study.results import Results
 

@@ -58,10 +58,14 @@ def memory(base_mb, per_input_mb=0.0):
 
 
 def minutes(base, per_input_gb=0.0):
-    """Minutes for a job: a base, and more for each gigabyte of input; doubled on each retry."""
+    """Minutes for a job: a base, and more for each gigabyte of input; doubled on each retry.
+
+    The series of `rasters` does not count: a modelling job reads only a bounded part of it.
+    """
 
     def estimate(wildcards, input, attempt):
-        return int((base + per_input_gb * megabytes(input) / 1024) * 2 ** (attempt - 1))
+        read = set(input) - set(input.get("rasters") or ())
+        return int((base + per_input_gb * megabytes(read) / 1024) * 2 ** (attempt - 1))
 
     return estimate
 

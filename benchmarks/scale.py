@@ -38,7 +38,7 @@ def generate(folder: Path, side: int) -> None:
     profile = {"width": side, "height": side, "count": 2, "dtype": "uint16", "nodata": 0}
     profile |= {"crs": "EPSG:32722", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 7.5e6)}
     for number, date in enumerate(DATES):
-        level = 0.5 + 0.15 * np.cos(2 * np.pi * date.dayofyear / 365) + rng.normal(0, 0.02)
+        level = 0.5 + 0.15 * np.cos(2 * np.pi * date.day_of_year / 365) + rng.normal(0, 0.02)
         ndvi = level + land + 0.02 * field(rng, side, 10) + rng.normal(0, 0.01, (side, side))
         bands = (2000 * np.stack([1 - ndvi, 1 + ndvi])).clip(1).astype(np.uint16)
         if number % 3 == 1:

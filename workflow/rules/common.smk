@@ -60,11 +60,11 @@ def memory(base_mb, per_input_mb=0.0):
 def minutes(base, per_input_gb=0.0):
     """Minutes for a job: a base, and more for each gigabyte of input; doubled on each retry.
 
-    The series of `rasters` does not count: a modelling job reads only a bounded part of it.
+    The `rasters` of `DATA` do not count: a modelling job reads only a bounded part of them.
     """
 
     def estimate(wildcards, input, attempt):
-        read = set(input) - set(input.get("rasters") or ())
+        read = set(input) - set(input.rasters if input.get("dataset") else ())
         return int((base + per_input_gb * megabytes(read) / 1024) * 2 ** (attempt - 1))
 
     return estimate

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from krigflow.errors import KrigflowError
-from krigflow.parallel import thread_count
+from krigflow.parallel import core_count
 from krigflow.study.bundle import BUNDLE, SNAKEFILE
 from krigflow.study.job import DISK_FULL, FAILURE_SUFFIX, PREFIX
 
@@ -96,7 +96,7 @@ def _command(file: Path, given: list[str]) -> list[str]:
             options[at] = str(bundled)
     defaults = ["--rerun-incomplete", "--snakefile", SNAKEFILE]
     if not any(re.match(r"-[cj]|--(cores|jobs|profile)", option) for option in options):
-        defaults += ["--cores", str(thread_count())]
+        defaults += ["--cores", str(core_count())]
     if not any(option.startswith("--scheduler") for option in options):
         defaults += ["--scheduler", "greedy"]  # The default starts a solver after every job.
     if not {"-q", "--quiet", "--verbose", "-p"} & set(options):

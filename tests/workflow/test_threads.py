@@ -39,5 +39,4 @@ def test_kernels_blas_and_gdal_keep_to_the_grant(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True)
     one, three = (json.loads((tmp_path / f"{n}.json").read_text()) for n in (1, 3))
     assert one == {"kernels": 1, "blas": 1, "gdal": None}
-    assert three["kernels"] == 3
-    assert three["blas"] <= 3
+    assert three == {"kernels": 3, "blas": 1, "gdal": None}

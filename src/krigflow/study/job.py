@@ -7,6 +7,7 @@ follows these records back from its own inputs, so it never shows a note from an
 import errno
 import gc
 import logging
+import os
 import resource
 import shutil
 import sys
@@ -60,6 +61,8 @@ def job() -> Iterator[Any]:
     warnings.showwarning = show_warning  # type: ignore[assignment]
     warnings.simplefilter("always", KrigflowWarning)
     log.with_suffix(FAILURE_SUFFIX).unlink(missing_ok=True)
+    if snakemake.threads > 1:
+        _keep_blas_to_one_thread()
     try:
         yield snakemake
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -74,6 +77,14 @@ def job() -> Iterator[Any]:
             log.with_suffix(FAILURE_SUFFIX).write_text(cause, encoding="utf-8")
         sys.exit(1)
     gc.freeze()  # Spares the exiting interpreter a last sweep of everything that was imported.
+
+
+def _keep_blas_to_one_thread() -> None:
+    """Its own threads change the last digits, so a job's threads share out fixed blocks instead."""
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1, "blas")
+    os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")  # for a BLAS loaded later
 
 
 def explain(error: BaseException, details: str = "") -> str:

@@ -161,7 +161,7 @@ def fit(
        x  y  prediction  variance
     0  2  0         3.0     0.308
     """
-    names = {"x": x, "y": y} | ({"time": time} if time else {}) | {"value": value}
+    names = _roles(x, y, time, value)
     others = _other_tables(covariates)
     listed = [{"name": name, "column": name} for name in others]
     given = {
@@ -214,7 +214,7 @@ def empirical_variogram(
     """
     from krigflow.variogram.empirical import empirical_variogram as compute
 
-    names = {"x": x, "y": y} | ({"time": time} if time else {}) | {"value": value}
+    names = _roles(x, y, time, value)
     given = {"name": "in-memory", "data": {"table": "-"}, "variogram": plain(variogram)}
     settings = validate_study(given, Path.cwd(), "empirical_variogram()").variogram
     options = settings.directional() if "directions" in variogram else settings.omnidirectional()
@@ -234,6 +234,10 @@ def scores(held_out: pd.DataFrame) -> pd.DataFrame:
     labels = {"method": MODEL, "scheme": "held_out"}
     rows = held_out.assign(**{key: labels[key] for key in labels if key not in held_out})
     return score_table(on_shared_cases(rows) if "x" in rows and "y" in rows else rows)
+
+
+def _roles(x: str, y: str, time: str | None, value: str) -> dict[str, str]:
+    return {"x": x, "y": y} | ({"time": time} if time else {}) | {"value": value}
 
 
 def _other_tables(covariates: Covariates) -> dict[str, pd.DataFrame | None]:

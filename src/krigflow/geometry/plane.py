@@ -36,6 +36,12 @@ def is_geographic(crs: str) -> bool:
     return crs != LOCAL and parse_crs(crs).is_geographic
 
 
+def unbroken(longitudes: Floats) -> Floats:
+    """Longitudes counted from 0 to 360 if they lie across 180 degrees, otherwise as they are."""
+    eastward = longitudes % 360
+    return eastward if np.ptp(eastward) < np.ptp(longitudes) - 1 else longitudes
+
+
 def convert(x: Floats, y: Floats, source: str, target: str) -> tuple[Floats, Floats]:
     """Coordinates in another CRS, x or longitude first. `local` is taken to match any."""
     x, y = np.asarray(x, float), np.asarray(y, float)

@@ -8,7 +8,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from krigflow.arrays import Floats
 from krigflow.geometry.grid import Grid
-from krigflow.geometry.plane import LOCAL, is_geographic, parse_crs
+from krigflow.geometry.plane import LOCAL, is_geographic, parse_crs, unbroken
 from krigflow.io.atomic import PathLike
 from krigflow.io.rasters import read_grid, read_overview
 
@@ -69,8 +69,8 @@ def draw_points(
 ) -> Any:
     """Draw points in `crs`, coloured by their values if they have any."""
     x, y = np.asarray(x), np.asarray(y)
-    if is_geographic(crs) and np.ptp(x % 360) < np.ptp(x) - 1:
-        x = x % 360  # across 180 degrees
+    if is_geographic(crs):
+        x = unbroken(x)
     shown = slice(None, None, len(x) // 50_000 + 1)
     if values is not None:
         values = np.asarray(values, float)

@@ -14,7 +14,7 @@ from krigflow.arrays import Floats, Mask
 from krigflow.errors import KrigflowError, note, warn
 from krigflow.geometry.frame import Frame
 from krigflow.geometry.grid import Grid, Window
-from krigflow.geometry.plane import Plane, convert, is_geographic
+from krigflow.geometry.plane import Plane, convert, is_geographic, unbroken
 from krigflow.io.atomic import PathLike
 from krigflow.io.records import read_json
 
@@ -84,13 +84,8 @@ def plan_grid(
         geometry = read_outline(outline, crs)
         check_against_outline(x, y, geometry, outline)
         geometry = _converted(geometry, crs, map_crs)
-    if (
-        grid is None
-        and is_geographic(map_crs)
-        and not (bounds or outline)
-        and np.ptp(x % 360) < np.ptp(x) - 1
-    ):
-        x = x % 360  # across 180 degrees
+    if grid is None and is_geographic(map_crs) and not (bounds or outline):
+        x = unbroken(x)
     data = _box(*convert(x, y, crs, map_crs))
     if grid is None:
         box = geometry.bounds if geometry else data
